@@ -11,7 +11,7 @@ from pathlib import Path
 
 os.environ["AEQ_SHOW_PROGRESS"] = "FALSE"
 
-from benchmarks import calibration, commands, route_sets, scale, search, solvers
+from benchmarks import calibration, cases, commands, complete, route_sets, scale, search, solvers
 from benchmarks.common import Row, warm_up
 
 
@@ -23,6 +23,9 @@ def _calibrating(tntp: Path) -> Iterator[Row]:
 
 
 PARTS = {
+    "towns": complete.towns,
+    "austin": complete.austin,
+    "regional": complete.regional,
     "search": search.searching,
     "solvers": solvers.solving,
     "saving": search.saving,
@@ -30,10 +33,9 @@ PARTS = {
     "commands": commands.command_line,
     "robustness": solvers.robustness,
     "scale": scale.scaling,
-    "regional": scale.regional,
     "route-sets": route_sets.route_sets,
 }
-NETWORKS = ("SiouxFalls", "Anaheim", "Winnipeg", "Chicago-Sketch", scale.REGIONAL)
+NETWORKS = ("SiouxFalls", "Anaheim", "Winnipeg", "Chicago-Sketch", cases.REGIONAL)
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(prog="python -m benchmarks", description=__doc__)

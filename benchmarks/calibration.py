@@ -9,6 +9,7 @@ from clogit_plugin import calibrate
 from tests.support.networks import from_tntp, sioux_falls
 
 THETA, BETA, MAX_ROUTES = 1.2, 1.0, 50
+FIXED = {"refresh_rounds": 0}
 
 
 def measure(tntp_dir: Path) -> dict[str, float]:
@@ -20,13 +21,13 @@ def measure(tntp_dir: Path) -> dict[str, float]:
         fit="beta",
     )
     case = from_tntp(tntp_dir / "Winnipeg")
-    cold = case.assignment(THETA, beta=BETA, max_routes=MAX_ROUTES, gap=1e-6)
+    cold = case.assignment(THETA, beta=BETA, max_routes=MAX_ROUTES, gap=1e-6, search=FIXED)
     started = time.perf_counter()
     cold.execute()
     cold_seconds = time.perf_counter() - started
 
     counts = cold.results().trips_ab[::3].rename("count").reset_index().assign(direction=1)
-    guess = case.assignment(THETA / 3, beta=BETA / 3, max_routes=MAX_ROUTES, gap=1e-6)
+    guess = case.assignment(THETA / 3, beta=BETA / 3, max_routes=MAX_ROUTES, gap=1e-6, search=FIXED)
     started = time.perf_counter()
     fitted = calibrate(guess, counts)
     seconds = time.perf_counter() - started

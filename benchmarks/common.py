@@ -3,10 +3,12 @@
 import gc
 import time
 from collections.abc import Callable
-from concurrent.futures import ProcessPoolExecutor
+from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor, wait
 from multiprocessing import get_context
 from pathlib import Path
 from typing import Any, NamedTuple
+
+import psutil
 
 from tests.support.networks import Case, configured, from_tntp
 
@@ -47,6 +49,8 @@ def in_new_process(function: Callable[..., Any], *arguments: Any) -> Any:
 
 
 def ours(case: Case, max_routes: int, theta: float = 1.2, gap: float = 1e-8, **options: Any) -> Any:
+    """On a fixed route set, unless `search` is given."""
+    options = {"search": {"refresh_rounds": 0}} | options
     assignment = case.assignment(theta, max_routes=max_routes, gap=gap, **options)
     assignment.set_cores(THREADS)
     return assignment
@@ -59,10 +63,27 @@ def run_seconds(assignment: Any) -> float:
     return taken
 
 
+def record_of(assignment: Any) -> dict[str, Any]:
+    return assignment._done.record
+
+
+def with_peak_memory(action: Callable[[], Any]) -> tuple[Any, float]:
+    """In GB. Sampled, because the system's own figure of the peak includes that of the parent process."""
+    peak = 0
+    with ThreadPoolExecutor(1) as pool:
+        running = pool.submit(action)
+        while not wait([running], timeout=0.02).done:
+            peak = max(peak, psutil.Process().memory_info().rss)
+    return running.result(), peak / 1e9
+
+
 def warm_up(tntp: Path) -> None:
     """Compile, or load the compiled code."""
     for method in ("combined", "tree"):
-        ours(from_tntp(tntp / "SiouxFalls"), 5, commonality="congestion", search={"method": method}).execute()
+        for commonality in ("length", "congestion"):
+            ours(
+                from_tntp(tntp / "SiouxFalls"), 5, commonality=commonality, search={"method": method}
+            ).execute()
 
 
 def stock_graph(case: Case) -> Any:
@@ -83,4 +104,7 @@ def bfw_seconds(case: Case, relative_gap: float) -> float:
     assignment.set_cores(THREADS)
     assignment.rgap_target, assignment.max_iter = relative_gap, 5000
     assignment.set_algorithm("bfw")
-    return seconds(assignment.execute)
+    taken = seconds(assignment.execute)
+    if not assignment.assignment.rgap <= relative_gap:
+        raise SystemExit(f"bfw stopped at a relative gap of {assignment.assignment.rgap:.1e}.")
+    return taken

@@ -1,22 +1,19 @@
-"""How the search methods, and refreshing, change the route sets and the volumes."""
+"""How the search methods, and growth, change the route sets and the volumes."""
 
 from collections.abc import Iterator
 from pathlib import Path
 
-from benchmarks.common import ours, run_seconds
+from benchmarks.common import ours, record_of, run_seconds
 from tests.support.networks import from_tntp
 
 HEADER = (
     "| Network | Search | Run | Routes a pair | Mean commonality | Trips without their shortest route | "
-    "Excess cost | Volumes differ by |\n" + "| --- " * 8 + "|"
+    "Route gap | Volumes differ by |\n" + "| --- " * 8 + "|"
 )
 _SEARCHES = {
-    "`combined`": {},
-    "`elimination`": {"method": "elimination"},
-    "`penalty`": {"method": "penalty"},
-    "`tree`": {"method": "tree"},
-    "`combined`, refreshed": {"refresh_rounds": 30},
-    "`tree`, refreshed": {"method": "tree", "refresh_rounds": 30},
+    **{f"`{method}`": {"method": method} for method in ("combined", "elimination", "penalty", "tree")},
+    "`combined`, fixed": {"refresh_rounds": 0},
+    "`tree`, fixed": {"method": "tree", "refresh_rounds": 0},
 }
 
 
@@ -28,9 +25,9 @@ def route_sets(tntp: Path) -> Iterator[str]:
             assignment = ours(from_tntp(tntp / name), 10, gap=1e-6, search=search)
             taken, volume = run_seconds(assignment), assignment.results().PCE_tot
             default = volume if default is None else default
-            (found,) = assignment._done.record["classes"]
+            (found,) = record_of(assignment)["classes"]
             yield (
                 f"| {name} | {label} | {taken:.2f} s | {found['routes'] / found['pairs']:.1f} | "
                 f"{found['mean_commonality']:.2f} | {found['missing_shortest_share']:.1%} | "
-                f"{found['excess_cost']:.2%} | {(volume - default).abs().sum() / default.sum():.1%} |"
+                f"{found['route_gap']:.1e} | {(volume - default).abs().sum() / default.sum():.1%} |"
             )

@@ -1,4 +1,4 @@
-"""Route search, whole runs, saving and warm starts."""
+"""Route search, saving and warm starts, on fixed route sets."""
 
 import tempfile
 from collections.abc import Iterator
@@ -11,8 +11,8 @@ from benchmarks.common import (
     THREADS,
     Row,
     best_of,
-    bfw_seconds,
     ours,
+    record_of,
     run_seconds,
     seconds,
     stock_graph,
@@ -35,14 +35,12 @@ def _stock_search_seconds(case: Case, routes: int) -> float:
 
 def searching(tntp: Path) -> Iterator[Row]:
     for name, routes in ROUTES.items():
-        yield from _search_and_run(name, from_tntp(tntp / name), routes)
+        yield from _search(name, from_tntp(tntp / name), routes)
 
 
-def _search_and_run(name: str, case: Case, routes: int) -> Iterator[Row]:
-    whole, assignment = [], None
-    for _ in range(2):
-        whole.append(run_seconds(assignment := ours(case, routes)))
-    label = f"{name}, {assignment._done.record['classes'][0]['routes']:,} routes"
+def _search(name: str, case: Case, routes: int) -> Iterator[Row]:
+    run_seconds(assignment := ours(case, routes))
+    label = f"{name}, {record_of(assignment)['classes'][0]['routes']:,} routes"
     search = best_of(2, lambda: seconds(ours(case, routes).generate_routes))
     yield Row(
         f"Route search, {label}",
@@ -50,7 +48,6 @@ def _search_and_run(name: str, case: Case, routes: int) -> Iterator[Row]:
         "`RouteChoice`",
         best_of(2, lambda: _stock_search_seconds(case, routes)),
     )
-    yield Row(f"Whole run, {name}", min(whole), "`bfw` to 1e-5", best_of(2, lambda: bfw_seconds(case, 1e-5)))
 
 
 def saving(tntp: Path) -> Iterator[Row]:

@@ -12,7 +12,7 @@ if TYPE_CHECKING:
     from clogit_plugin.studies.calibration import calibrate
     from clogit_plugin.studies.comparison import compare
 
-__version__ = "0.1.0"
+__version__ = "0.2.0"
 
 __all__ = [
     "CLogitAssignment",

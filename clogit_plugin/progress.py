@@ -4,7 +4,7 @@ import os
 import sys
 from typing import Any, Protocol
 
-COMPILING = "Compiling for this machine. That takes up to half a minute, and happens only once."
+COMPILING = "Compiling the code that this run is the first to use here. That takes up to half a minute."
 
 
 class Reporter(Protocol):

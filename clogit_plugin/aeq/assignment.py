@@ -45,7 +45,8 @@ class _Finished:
 class CLogitAssignment(AssignmentSetup):
     """C-logit stochastic user equilibrium, used like AequilibraE's `TrafficAssignment`.
 
-    A run has converged when Σ |f − q P(c(f))| / Σ q, over all routes, is at most `rgap_target`. The model is
+    A run has converged when Σ |f − q P(c(f))| / Σ q, over all routes, is at most `rgap_target`, and the
+    route sets have grown to their `route_gap`. The model is
     that of Zhou, Chen and Bekhor, doi:10.1080/18128600903489629. Graphs and matrices are read afresh at
     each `execute` and are never changed.
     """
@@ -115,12 +116,17 @@ class CLogitAssignment(AssignmentSetup):
     def converged(self) -> bool:
         return self._finished is not None and self._finished.run.converged
 
+    @property
+    def route_gap(self) -> float:
+        """How much more the best routes in the sets cost than the shortest, for the worst class."""
+        return self._done.run.route_gap
+
     def results(self) -> pd.DataFrame:
         """The link table, with the stock columns. Cores that share a name get their class's in front."""
         return self._done.run.link_table()
 
     def report(self) -> pd.DataFrame:
-        """By iteration: solver, gap (also as rgap), residual, step, objective, time and refresh round."""
+        """By iteration: solver, gap (also as rgap), residual, step, objective, time, round and route_gap."""
         return self._done.run.report()
 
     def routes(self, origin: int | None = None, destination: int | None = None) -> pd.DataFrame:
@@ -278,14 +284,17 @@ class CLogitAssignment(AssignmentSetup):
         links = links if keep_zero_flows else links[links.PCE_tot > 0]
         main = Table.of(name, links.reset_index(), PROCEDURE, record)
         return self._bundle(
-            [main, *tables], matrices, place, partial(contents.write_path_files, run) if place else None
+            [main, *tables], matrices, place, partial(contents.path_file_jobs, run) if place else None
         )
 
     def _bundle(
         self, tables: Sequence[Table] = (), matrices: Sequence[MatrixFile] = (), *path_files: Any
     ) -> Bundle:
         description = self.description if self.converged else f"NOT CONVERGED. {self.description}".strip()
-        return Bundle(self.procedure_id, self.procedure_date, description, tables, matrices, *path_files)
+        workers = self._done.run.equilibrium.model.workers
+        return Bundle(
+            self.procedure_id, self.procedure_date, description, workers, tables, matrices, *path_files
+        )
 
     def _save(self, bundle: Bundle, project: Any, overwrite: bool) -> None:
         folder = ProjectFolder.of(project or self.project)

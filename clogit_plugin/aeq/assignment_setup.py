@@ -107,16 +107,18 @@ class AssignmentSetup(TrafficAssignment):
         penalty: float | None = None,
         search_budget: int | None = None,
         max_detour: float | None = None,
+        route_gap: float | None = None,
         refresh_rounds: int | None = None,
         classes: Classes = None,
     ) -> None:
         """Set how routes are found: `method` is "combined" (the default), "elimination", "penalty" or "tree".
 
-        Up to `refresh_rounds` times, the shortest routes at equilibrium are added and the run solves on.
+        The shortest routes at equilibrium are then added until `route_gap` is met. With `refresh_rounds`
+        they are added at most that often, whatever the route gap: 0 keeps the searched set.
         What is left out takes its default.
         """
         values = _given(method=method, max_routes=max_routes, penalty=penalty, search_budget=search_budget)
-        values |= _given(max_detour=max_detour, refresh_rounds=refresh_rounds)
+        values |= _given(max_detour=max_detour, route_gap=route_gap, refresh_rounds=refresh_rounds)
         self._set_for(self._choices.search, classes, SearchOptions.parse(values))
 
     def set_algorithm(self, algorithm: str, **nsagp: Any) -> None:
@@ -194,17 +196,12 @@ class AssignmentSetup(TrafficAssignment):
             if not isinstance(table, pd.DataFrame) or not set(PCE_COLUMNS[:2]) <= set(table.columns):
                 raise InputError("A warm start needs the result of an assignment, with PCE_AB and PCE_BA.")
             table = table.set_index("link_id") if "link_id" in table else table.copy()
-        session.start, session.supply.saved = table, {}
+        session.start, session.supply.saved = table, None
         if isinstance(result, AssignmentSetup):
             session.supply.searched |= result._session.supply.searched
         elif isinstance(result, SavedResult):
             with Findings().collecting():  # without its path files, a result still gives its volumes
-                sources = result.route_sources()
-                session.supply.saved = {
-                    each["search_fingerprint"]: sources[each["name"]]
-                    for each in result.record["classes"]
-                    if each["search_fingerprint"]
-                }
+                session.supply.saved = next(iter(result.path_files().values())).parent
 
     def _route_sources(self, routes: Any) -> dict[str, RouteSource]:
         if routes is None:
@@ -233,6 +230,15 @@ class AssignmentSetup(TrafficAssignment):
     def _set_for(by_class: dict[str | None, Value], classes: Classes, value: Value) -> None:
         listed: Any = classes if isinstance(classes, list | tuple | set) else [classes]
         by_class.update({getattr(each, "_id", each): value for each in listed})
+
+    def _search_of(self, name: str) -> SearchOptions:
+        """Given routes stay as given, unless `refresh_rounds` says otherwise."""
+        search, given = (
+            self._choices.search.get(name) or self._choices.search[None],
+            self._session.supply.given,
+        )
+        is_fixed = search.grows and given.get(name, given.get(None))
+        return search.fixed() if is_fixed else search
 
     def _specification(self) -> Specification:
         choices, findings, names = self._choices, Findings(), [each._id for each in self.classes]
@@ -265,7 +271,7 @@ class AssignmentSetup(TrafficAssignment):
                 ClassSpecification(
                     each,
                     choices.choice.get(each._id) or choices.choice[None],
-                    choices.search.get(each._id) or choices.search[None],
+                    self._search_of(each._id),
                     stock_selection(each)
                     | choices.select_links.get(None, {})
                     | choices.select_links.get(each._id, {}),

@@ -1,7 +1,7 @@
 """Reads a class's matrix, and accounts for every trip in it."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -49,7 +49,7 @@ def read_demand(
     cores = _read_cores(traffic_class, graph.zones, findings)
     pairs = Pairs.where(np.logical_or.reduce([core > 0 for core in cores]))
     by_core = np.array([core[pairs.origin, pairs.destination] for core in cores])
-    (least_cost,) = skim_shortest(graph.network, link_cost, pairs, workers)
+    (least_cost,) = skim_shortest(graph.roads, link_cost, pairs, workers)
     joined, trips = np.isfinite(least_cost), by_core.sum(axis=0)
     return Demand(
         cores=list(traffic_class.matrix.view_names),
@@ -100,7 +100,7 @@ def describe_unreachable(name: str, graph: ClassGraph, left: pd.DataFrame, worke
     if not graph.blocks_zones:
         return text
     ends = (graph.zone_index.get_indexer(left[column]).astype(np.uint32) for column in left.columns[:2])
-    unblocked = graph.network._replace(first_through_node=0)
+    unblocked = replace(graph.roads, network=graph.roads.network._replace(first_through_node=0))
     (cost,) = skim_shortest(unblocked, np.zeros(len(graph.links)), Pairs(*ends), workers)
     if freed := int(np.isfinite(cost).sum()):
         text += (

@@ -9,6 +9,7 @@ import pandas as pd
 from clogit_plugin.aeq.links import LinkIndex
 from clogit_plugin.core.arrays import Flags, Floats, Integers
 from clogit_plugin.core.routes.network import build_network
+from clogit_plugin.core.routes.roads import contract
 from clogit_plugin.errors import InputError, find_name, first_few
 
 _NOT_FIELDS = {"link_id", "a_node", "b_node", "direction", "id", "modes", "link_type", "name"}
@@ -56,6 +57,7 @@ class ClassGraph:
         self.link = self.link_of_row[is_open]
         self.blocks_zones = bool(graph.block_centroid_flows)
         self.network = build_network(self.tail, self.head, self.link, len(self.zones), self.blocks_zones)
+        self.roads = contract(self.network, len(links))
         self.usable: Flags = self.spread(is_open) == 1
 
     def spread(self, by_row: Any) -> Floats:

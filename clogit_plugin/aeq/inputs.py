@@ -15,6 +15,7 @@ from clogit_plugin.aeq.links import LinkIndex
 from clogit_plugin.aeq.specification import ClassSpecification, Specification
 from clogit_plugin.core.arrays import Flags, Floats
 from clogit_plugin.core.memory import check_memory
+from clogit_plugin.core.options import SearchOptions
 from clogit_plugin.core.problem import Problem, UserClass
 from clogit_plugin.core.workers import Workers
 from clogit_plugin.errors import Findings, InputError, first_few
@@ -75,6 +76,7 @@ def read_inputs(specification: Specification, workers: Workers, findings: Findin
     for setting, advise in (("matrix", _empty_warning), ("matrix", _size_warning), ("theta", _unit_warning)):
         if setting not in specification.placeholders:
             findings.warnings.extend(filter(None, map(advise, classes)))
+    findings.warnings.extend(filter(None, map(_route_gap_warning, classes)))
     return Inputs(specification, links, delay, has_delay, problem, classes, flow_names)
 
 
@@ -108,6 +110,7 @@ def _read_class(
     users = UserClass(
         name,
         graph.network,
+        graph.roads,
         demand.pairs,
         demand.by_core.sum(axis=0),
         float(traffic_class.pce),
@@ -161,6 +164,16 @@ def _size_warning(inputs: ClassInputs) -> str | None:
     return (
         f"Class {users.name!r} has {len(users.pairs):,} OD pairs, and the method {users.search.method!r} "
         "searches them one by one. The method 'tree' is made for models of this size, and is far quicker."
+    )
+
+
+def _route_gap_warning(inputs: ClassInputs) -> str | None:
+    search = inputs.users.search
+    if search.grows or search.route_gap == SearchOptions().route_gap:
+        return None
+    return (
+        f"route_gap has no effect on class {inputs.users.name!r}, because it has refresh_rounds or given "
+        "routes. Leave those out to let its route set grow."
     )
 
 

@@ -9,6 +9,7 @@ import numpy as np
 from clogit_plugin import __version__
 from clogit_plugin.aeq.run import Run
 from clogit_plugin.aeq.specification import ClassSpecification
+from clogit_plugin.core.coverage import short_of_target
 from clogit_plugin.core.model import dot
 
 # In place of a file name, so that repeating the run asks for the file and does not go on without it.
@@ -22,7 +23,8 @@ def describe_run(run: Run) -> dict[str, Any]:
         "outcome": run.assigned.outcome,
         "gap": run.equilibrium.gap,
         "target_gap": run.inputs.specification.solver.gap,
-        "iterations": sum(map(len, run.assigned.rounds)),
+        "route_gap": run.route_gap,
+        "iterations": sum(len(each.iterations) for each in run.assigned.rounds),
         "refresh_rounds": len(run.assigned.rounds) - 1,
         "seconds": run.seconds,
         "classes": [_describe_class(run, index) for index in range(len(run.inputs.classes))],
@@ -59,7 +61,9 @@ def _describe_class(run: Run, index: int) -> dict[str, Any]:
         "typical_trip": each.demand.typical_cost,
         "slower_route_share": each.slower_route_share,
         "missing_shortest_share": coverage.missing_share,
-        "excess_cost": coverage.excess_cost,
+        "route_gap": coverage.route_gap,
+        "target_route_gap": users.search.route_gap if users.search.grows else None,
+        "excess_cost": coverage.route_gap,  # its name in the records of version 0.1
         "search_fingerprint": run.fingerprints[index],
     }
 
@@ -107,25 +111,34 @@ def convergence_warning(run: Run) -> str | None:
     if run.converged:
         return None
     solver, outcome = run.inputs.specification.solver, run.assigned.outcome
-    if outcome == "out of iterations":
+    classes, coverage = run.inputs.problem.classes, run.assigned.coverage
+    if outcome == "out of memory":
+        advice = "Lower max_routes, free some memory, or accept a larger route_gap"
+    elif outcome == "out of iterations":
         advice = "Raise max_iter" + ("" if solver.algorithm == "auto" else ", or use the algorithm 'auto'")
     elif solver.algorithm != "auto":
         advice = "Try the algorithm 'auto'"
     else:
-        advice = "Check theta and the capacities, or accept a larger gap"
+        advice = "Check theta and the capacities, or accept a larger gap or route_gap"
+    misses = [
+        f"a route gap of {coverage[index].route_gap:.2e} for class {classes[index].name!r}, and the target "
+        f"is {classes[index].search.route_gap:g}"
+        for index in short_of_target(run.inputs.problem, coverage)
+    ]
+    if not run.equilibrium.gap <= solver.gap:
+        misses.insert(0, f"a gap of {run.equilibrium.gap:.2e}, and the target is {solver.gap:g}")
     return (
-        "The assignment did not converge: it "
-        f"{'stalled' if outcome == 'stalled' else 'ran out of iterations'} at a gap of "
-        f"{run.equilibrium.gap:.2e}, and the target is {solver.gap:g}. Its flows are not an equilibrium. "
-        f"{advice}."
+        f"The assignment did not converge: it {'stalled' if outcome == 'stalled' else f'ran {outcome}'} at "
+        f"{'; and at '.join(misses)}. Its flows are not an equilibrium. {advice}."
     )
 
 
 def coverage_warnings(run: Run) -> list[str]:
+    """For the classes whose sets the user has fixed."""
     return [
-        f"For {coverage.missing_share:.1%} of the trips of class {each.users.name!r}, the shortest congested "
+        f"For {coverage.missing_share:.1%} of the trips of class {users.name!r}, the shortest congested "
         f"route is missing from the route set. Over all trips, the best route in the set costs "
-        f"{coverage.excess_cost:.2%} more. Raise refresh_rounds (--refresh-rounds 10) to add such routes."
-        for each, coverage in zip(run.inputs.classes, run.assigned.coverage, strict=True)
-        if run.converged and coverage.missing_share > LARGE_MISSING_SHARE
+        f"{coverage.route_gap:.2%} more. Without refresh_rounds and given routes, a run adds such routes."
+        for users, coverage in zip(run.inputs.problem.classes, run.assigned.coverage, strict=True)
+        if run.converged and not users.search.grows and coverage.missing_share > LARGE_MISSING_SHARE
     ]

@@ -14,8 +14,8 @@ import pyarrow.compute as pc
 from clogit_plugin.aeq.graphs import ClassGraph
 from clogit_plugin.core.arrays import Integers, group_of, offsets, positions
 from clogit_plugin.core.routes import known
+from clogit_plugin.core.routes.flat import FlatRoutes
 from clogit_plugin.core.routes.network import Pairs
-from clogit_plugin.core.routes.store import FlatRoutes
 from clogit_plugin.core.workers import Workers
 from clogit_plugin.errors import Findings, InputError, counted, find_name
 from clogit_plugin.formats.path_files import DESTINATION, ORIGIN, ROUTE, PathFiles, origin_slices
@@ -97,7 +97,6 @@ class _OriginRoutes(NamedTuple):
 class GivenRoutes:
     source: RouteSource
     graph: ClassGraph
-    searched_only: bool = False  # without the routes that refreshing added
 
     def __call__(self, wanted: Pairs) -> FlatRoutes:
         parts = []
@@ -132,8 +131,7 @@ class GivenRoutes:
 
     def _read(self, origin: int) -> _OriginRoutes:
         zones, links = self.graph.zones, self.graph.links
-        left_out = "refreshed" if self.searched_only else "mask"  # our own files mask nothing
-        table = self.source.read(int(zones[origin]), (DESTINATION, ROUTE, left_out))
+        table = self.source.read(int(zones[origin]), (DESTINATION, ROUTE, "mask"))
         if table is None:
             table = pa.table(
                 {DESTINATION: pa.array([], pa.int64()), ROUTE: pa.array([], pa.list_(pa.int64()))}
@@ -144,8 +142,6 @@ class GivenRoutes:
         used = (destination >= 0) & (destination != origin)
         if "mask" in table.column_names:
             used &= table["mask"].cast(pa.bool_()).fill_null(True).to_numpy()
-        if self.searched_only and len(table):
-            used &= ~table["refreshed"].to_numpy()
         rows = np.flatnonzero(used)[np.argsort(destination[used], kind="stable")]
         lists = table[ROUTE] if np.array_equal(rows, np.arange(len(table))) else table[ROUTE].take(rows)
         reached, counts = np.unique(destination[rows], return_counts=True)

@@ -2,15 +2,17 @@
 
 import hashlib
 from dataclasses import dataclass, field
+from pathlib import Path
 
 import numpy as np
 
 from clogit_plugin.aeq.inputs import ClassInputs, Inputs
 from clogit_plugin.aeq.reuse import GivenRoutes, RouteSource, source_for
-from clogit_plugin.core.routes.known import KnownRoutes, known_from_set
+from clogit_plugin.core.routes.known import known_from_set
 from clogit_plugin.core.routes.store import RouteSet
 from clogit_plugin.core.workers import Workers
 from clogit_plugin.errors import Findings
+from clogit_plugin.formats.search_cache import cache_file, read_search
 
 
 @dataclass
@@ -19,7 +21,7 @@ class RouteSupply:
 
     given: dict[str | None, dict[str, RouteSource]] = field(default_factory=dict)  # None: for any class
     searched: dict[str, RouteSet] = field(default_factory=dict)
-    saved: dict[str, RouteSource] = field(default_factory=dict)
+    saved: Path | None = None  # the path files of a warm start
 
     def given_routes(self, each: ClassInputs) -> GivenRoutes | None:
         sources = self.given.get(each.users.name, self.given.get(None))
@@ -45,17 +47,16 @@ class RouteSupply:
         self.searched = {key: routes for key, routes in self.searched.items() if key in fingerprints}
         route_sets = []
         for each, key in zip(inputs.classes, fingerprints, strict=True):
-            pairs, routes = each.users.pairs, self.searched.get(key or "")
+            pairs, routes = each.users.pairs, self._searched_before(each, key)
             if routes is None or not np.array_equal(routes.pairs.keys(), pairs.keys()):
-                routes = inputs.problem.route_finder(each.users, workers).find(pairs, self._known(each, key))
+                known = self.given_routes(each) if routes is None else known_from_set(routes)
+                routes = inputs.problem.route_finder(each.users, workers).find(pairs, known)
             if key:
                 self.searched[key] = routes
             route_sets.append(routes)
         return route_sets
 
-    def _known(self, each: ClassInputs, key: str | None) -> KnownRoutes | None:
-        if key in self.searched:
-            return known_from_set(self.searched[key])
-        if key in self.saved:
-            return GivenRoutes(self.saved[key], each.graph, searched_only=True)
-        return self.given_routes(each)
+    def _searched_before(self, each: ClassInputs, key: str | None) -> RouteSet | None:
+        if key and key not in self.searched and self.saved:
+            return read_search(cache_file(self.saved, key), each.users.roads, each.users.search.max_routes)
+        return self.searched.get(key or "")

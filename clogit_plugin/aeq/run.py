@@ -41,6 +41,10 @@ class Run:
         return self.assigned.outcome == "converged"
 
     @property
+    def route_gap(self) -> float:
+        return self.assigned.rounds[-1].route_gap
+
+    @property
     def total_volume(self) -> Floats:
         return self.equilibrium.volume + self.inputs.problem.preload
 
@@ -70,10 +74,13 @@ class Run:
         return inputs.links.table(quantities)
 
     def report(self) -> pd.DataFrame:
-        rows = [(*row, number) for number, rounds in enumerate(self.assigned.rounds) for row in rounds]
-        report = pd.DataFrame(
-            rows, columns=["solver", "gap", "residual", "step", "objective", "time", "round"]
-        )
+        rows = [
+            (*row, number, each.route_gap if row is each.iterations[-1] else np.nan)
+            for number, each in enumerate(self.assigned.rounds)
+            for row in each.iterations
+        ]
+        names = ["solver", "gap", "residual", "step", "objective", "time", "round", "route_gap"]
+        report = pd.DataFrame(rows, columns=names)
         report["time"] -= self.started
         report.insert(0, "iteration", report.index + 1)
         report.insert(3, "rgap", report["gap"])  # for scripts written for the stock report

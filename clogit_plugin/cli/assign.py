@@ -23,7 +23,13 @@ def add_commands(commands: Any) -> None:
 
 def _announce(result: "SavedResult", console: Console) -> int:
     text = f"{result.summary()}\nSaved as {result.name!r} in {result._folder.path}"
-    console.say(text, name=result.name, converged=result.converged, gap=result.record["gap"])
+    console.say(
+        text,
+        name=result.name,
+        converged=result.converged,
+        gap=result.record["gap"],
+        route_gap=result.record.get("route_gap"),
+    )
     return CONVERGED if result.converged else NOT_CONVERGED
 
 

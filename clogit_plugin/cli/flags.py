@@ -37,7 +37,8 @@ _RUN_FLAGS = {
     "routes": [
         ("method", "NAME", "combined, elimination, penalty, or tree for large models (combined)"),
         ("max-routes", "N", "the most routes that the search keeps for an OD pair (10)"),
-        ("refresh-rounds", "N", "how often to add the shortest congested routes and solve on (0)"),
+        ("route-gap", "X", "add shortest congested routes until the route gap is this small (1e-4)"),
+        ("refresh-rounds", "N", "add them at most this often instead; 0 keeps a fixed route set"),
         ("routes-from", "RESULT", "take the routes of a saved result, or of a folder of path files"),
     ],
     "solver": [

@@ -1,5 +1,6 @@
 """How hot loops are compiled."""
 
+import re
 import zlib
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
@@ -17,13 +18,14 @@ Function = TypeVar("Function", bound=Callable[..., Any])
 # Kernels allocate nothing: callers pass in scratch space. Without numba's runtime (`_nrt`) they count no
 # references, which threads that share arrays would otherwise contend for.
 _OPTIONS = {"nogil": True, "error_model": "numpy", "_nrt": False, "no_cfunc_wrapper": True}
+_COMPILED = rb"@(subroutine|kernel|intrinsic)"
 
 
 @cache
 def _sources_digest() -> str:
     """Part of each cache file's name: numba watches a kernel's own file, but not those of its callees."""
     sources = (file.read_bytes() for file in sorted(Path(__file__).parent.rglob("*.py")))
-    compiled = b"".join(source for source in sources if b"@subroutine" in source or b"@kernel" in source)
+    compiled = b"".join(source for source in sources if re.search(_COMPILED, source))
     return f"{zlib.crc32(compiled):08x}"
 
 

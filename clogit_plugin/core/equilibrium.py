@@ -11,8 +11,7 @@ import numpy as np
 from clogit_plugin.core.arrays import Floats
 from clogit_plugin.core.choice.overlap import overlap
 from clogit_plugin.core.model import Model, Piece
-from clogit_plugin.core.routes.flat import link_flows, route_sums
-from clogit_plugin.core.routes.store import FlatRoutes
+from clogit_plugin.core.routes.flat import FlatRoutes, link_flows, route_sums
 
 _MOST_ROUTES_KEPT_UNPACKED = 1_000_000
 

@@ -12,17 +12,21 @@ from clogit_plugin.errors import InputError
 # The store, the solver's route vectors, and the routes that threads have written out at one time.
 _BYTES_PER_ROUTE = 150
 _BYTES_PER_PAIR = 80
+_ADDED_ROUTES = 7  # for each pair of a set that grows: what the most congested benchmark needs
 _BYTES_PER_TREE_NODE = 8
 _CONTAINER_LIMITS = ("/sys/fs/cgroup/memory.max", "/sys/fs/cgroup/memory/memory.limit_in_bytes")
 
 
 def bytes_needed(problem: Problem, max_routes: int | None = None) -> int:
-    """An estimate for the case that every pair fills its route set."""
+    """An estimate for the case that every pair fills its route set, and congestion is heavy."""
     total = 0
     for users in problem.classes:
         routes = users.search.max_routes if max_routes is None else max_routes
+        routes += (
+            _ADDED_ROUTES if users.search.grows else min(_ADDED_ROUTES, users.search.refresh_rounds or 0)
+        )
         total += len(users.pairs) * (_BYTES_PER_PAIR + routes * _BYTES_PER_ROUTE)
-        total += len(users.pairs.by_origin()) * users.network.node_count * _BYTES_PER_TREE_NODE
+        total += len(users.pairs.by_origin()) * users.roads.network.node_count * _BYTES_PER_TREE_NODE
     return total
 
 
@@ -36,6 +40,11 @@ def bytes_available() -> int:
             with suppress(OSError, ValueError):
                 room.append(int(Path(file).read_text()) - used.rss)
     return max(0, min(room))
+
+
+def has_room_for(routes: int) -> bool:
+    """Whether the sets can take so many more routes."""
+    return routes * _BYTES_PER_ROUTE <= bytes_available()
 
 
 def check_memory(problem: Problem) -> None:

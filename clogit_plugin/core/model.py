@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from clogit_plugin.core.arrays import Floats, Offsets, join_offsets, offsets
+from clogit_plugin.core.arrays import Floats, Integers, Offsets, join_offsets, members, offsets
 from clogit_plugin.core.choice.logit import (
     Travellers,
     choose_and_load,
@@ -21,7 +21,8 @@ from clogit_plugin.core.choice.logit import (
 from clogit_plugin.core.choice.overlap import overlap
 from clogit_plugin.core.choice.packed_overlap import Touched, find_touched, packed_overlap
 from clogit_plugin.core.problem import Problem, UserClass
-from clogit_plugin.core.routes.store import FlatRoutes, Part, RouteSet, Scratch, load_routes, sum_along_routes
+from clogit_plugin.core.routes.flat import FlatRoutes
+from clogit_plugin.core.routes.store import Part, RouteSet, Scratch, load_routes, sum_along_routes
 from clogit_plugin.core.vectors import between, distances
 from clogit_plugin.core.workers import Workers
 
@@ -42,6 +43,11 @@ class Piece(NamedTuple):
 
     def unpack(self) -> FlatRoutes:
         return self.route_set.unpack(self.part)
+
+    def overlap(self, road_length: Floats, pairs: Integers | None = None) -> Floats:
+        """Of all its routes, or of those of some of its pairs."""
+        part = self.part if pairs is None else self.part.only(pairs)
+        return overlap(self.route_set.unpack_roads(part), road_length, self.users.choice)
 
 
 class Loading(NamedTuple):
@@ -109,25 +115,48 @@ class Model:
     @cached_property
     def fixed_overlap(self) -> Floats:
         """The overlap of the classes whose commonality is "length", and zero for the others."""
-        values = np.zeros(self.route_count)
+        values, lengths = np.zeros(self.route_count), self._on_roads(lambda users: users.length)
 
         def fill(piece: Piece) -> None:
-            values[piece.routes] = overlap(piece.unpack(), piece.users.length, piece.users.choice)
+            values[piece.routes] = piece.overlap(lengths[piece.class_index])
 
         self.workers.map(fill, [piece for piece in self.pieces if piece.users.choice.commonality == "length"])
         return values
 
+    def grown(self, route_sets: Sequence[RouteSet]) -> "Model":
+        """The model on sets that have more routes after its own. Only their pairs' overlap is found again."""
+        model, lengths = (
+            Model(self.problem, route_sets, self.workers),
+            self._on_roads(lambda users: users.length),
+        )
+        values, known = np.zeros(model.route_count), self.fixed_overlap
+
+        def fill(pieces: tuple[Piece, Piece]) -> None:
+            (old, piece), first = pieces, pieces[1].part.block.first_route
+            if piece.users.choice.commonality == "length":
+                added = np.diff(first - old.part.block.first_route)
+                own, changed = values[piece.routes], np.flatnonzero(added)
+                own[:] = np.insert(known[old.routes], np.repeat(old.part.block.first_route[1:], added), 0.0)
+                own[members(first, changed)] = piece.overlap(lengths[piece.class_index], changed)
+
+        self.workers.map(fill, list(zip(self.pieces, model.pieces, strict=True)))
+        model.fixed_overlap = values
+        return model
+
+    def _on_roads(self, link_values: Callable[[UserClass], Floats]) -> list[Floats]:
+        return [users.roads.along(link_values(users)) for users in self.problem.classes]
+
     def overlap_at(self, time: Floats) -> Floats:
         if not self._moving:
             return self.fixed_overlap
-        values = self.fixed_overlap.copy()
+        values, times = self.fixed_overlap.copy(), self._on_roads(lambda _: time)
 
         def fill(piece: Piece) -> None:
-            choice = piece.users.choice
+            choice, length = piece.users.choice, times[piece.class_index]
             if (choice.overlap, choice.gamma) == ("c-logit", 1):
-                packed_overlap(piece.part, self._touched_by(piece), time, values[piece.routes])
+                packed_overlap(piece.part, self._touched_by(piece), length, values[piece.routes])
             else:
-                values[piece.routes] = overlap(piece.unpack(), time, choice)
+                values[piece.routes] = piece.overlap(length)
 
         self.workers.map(fill, self._moving)
         return values
@@ -148,9 +177,15 @@ class Model:
         return [time + users.fixed_cost for users in self.problem.classes]
 
     def _sum_volumes(self, load: Callable[[Piece, Floats], None]) -> Floats:
-        link_flow = np.zeros((len(self.pieces), self.problem.link_count))
-        self.workers.map(lambda index: load(self.pieces[index], link_flow[index]), range(len(self.pieces)))
-        return np.einsum("p,pl->l", [piece.users.pce for piece in self.pieces], link_flow)
+        def road_flow(piece: Piece) -> Floats:
+            load(piece, flow := np.zeros(len(piece.users.roads)))
+            return flow
+
+        totals = [np.zeros(len(users.roads)) for users in self.problem.classes]
+        for piece, flow in zip(self.pieces, self.workers.map(road_flow, self.pieces), strict=True):
+            totals[piece.class_index] += flow
+        by_class = zip(self.problem.classes, totals, strict=True)
+        return np.sum([users.pce * users.roads.onto_links(flow) for users, flow in by_class], axis=0)
 
     def volume(self, flow: Floats) -> Floats:
         return self._sum_volumes(lambda p, out: load_routes(p.part.block, flow[p.routes], p.scratch, out))
@@ -158,7 +193,7 @@ class Model:
     def load(self, volume: Floats, held_overlap: Floats | None = None) -> Loading:
         time = self.time(volume)
         overlaps = self.overlap_at(time) if held_overlap is None else held_overlap
-        costs, flow = self.link_costs(time), np.empty(self.route_count)
+        costs, flow = self._on_roads(lambda users: time + users.fixed_cost), np.empty(self.route_count)
 
         def choose(p: Piece, out: Floats) -> None:
             cost = costs[p.class_index]
@@ -193,9 +228,10 @@ class Model:
 
     def route_sums(self, link_values: Sequence[Floats]) -> Floats:
         """The sum along each route of its class's link values."""
-        sums = np.empty(self.route_count)
+        sums, by_class = np.empty(self.route_count), zip(self.problem.classes, link_values, strict=True)
+        values = [users.roads.along(own) for users, own in by_class]
         self.workers.map(
-            lambda p: sum_along_routes(p.part.block, link_values[p.class_index], p.scratch, sums[p.routes]),
+            lambda p: sum_along_routes(p.part.block, values[p.class_index], p.scratch, sums[p.routes]),
             self.pieces,
         )
         return sums
@@ -228,11 +264,12 @@ class Model:
 
     def volume_response(self, flow: Floats, time_change: Floats, flow_change: Floats) -> Floats:
         """How volumes change with small changes of link times, overlap held. Also fills `flow_change`."""
+        changes = self._on_roads(lambda _: time_change)
 
         def respond(p: Piece, out: Floats) -> None:
-            theta = p.travellers.theta
+            theta, change = p.travellers.theta, changes[p.class_index]
             respond_and_load(
-                p.part.block, theta, flow[p.routes], time_change, p.scratch, flow_change[p.routes], out
+                p.part.block, theta, flow[p.routes], change, p.scratch, flow_change[p.routes], out
             )
 
         return self._sum_volumes(respond)

@@ -82,7 +82,16 @@ class SearchOptions(Options):
     penalty: Number = Field(default=1.05, gt=1, le=100)
     search_budget: Whole | None = Field(default=None, ge=0, le=100_000)
     max_detour: Number = Field(default=10.0, ge=1)
-    refresh_rounds: Whole = Field(default=0, ge=0)
+    route_gap: Number = Field(default=1e-4, ge=0, lt=1)
+    refresh_rounds: Whole | None = Field(default=None, ge=0)
+
+    @property
+    def grows(self) -> bool:
+        """Whether the set grows until it meets `route_gap`. Stating `refresh_rounds` turns that off."""
+        return self.refresh_rounds is None
+
+    def fixed(self) -> Self:
+        return self.model_copy(update={"refresh_rounds": 0})
 
     @property
     def rounds(self) -> int:

@@ -1,13 +1,14 @@
 """An assignment problem as arrays. Link arrays have one entry per direction, alike for all classes."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
 from typing import Protocol
 
 from clogit_plugin.core.arrays import Floats
 from clogit_plugin.core.options import ChoiceOptions, SearchOptions
 from clogit_plugin.core.routes.generation import RouteFinder
 from clogit_plugin.core.routes.network import Network, Pairs
+from clogit_plugin.core.routes.roads import Roads
 from clogit_plugin.core.workers import Workers
 
 
@@ -28,6 +29,7 @@ class Delay(Protocol):
 class UserClass:
     name: str
     network: Network
+    roads: Roads
     pairs: Pairs  # those with trips and a route
     demand: Floats  # by pair, in vehicles
     pce: float
@@ -47,5 +49,15 @@ class Problem:
     def link_count(self) -> int:
         return len(self.preload)
 
+    def with_fixed_sets(self, chosen: Callable[[SearchOptions], bool]) -> "Problem":
+        """The same, but the sets of the classes with the chosen searches take no more routes."""
+        return replace(
+            self,
+            classes=[
+                replace(users, search=users.search.fixed()) if chosen(users.search) else users
+                for users in self.classes
+            ],
+        )
+
     def route_finder(self, users: UserClass, workers: Workers) -> RouteFinder:
-        return RouteFinder(users.network, self.delay.free_flow_time + users.fixed_cost, users.search, workers)
+        return RouteFinder(users.roads, self.delay.free_flow_time + users.fixed_cost, users.search, workers)

@@ -52,8 +52,8 @@ def write_origin(folder: Path, routes: pa.Table) -> None:
     pq.write_table(
         routes.drop_columns(ORIGIN).replace_schema_metadata({_VERSION_KEY: str(FORMAT_VERSION)}),
         partition / "part-0.parquet",
-        compression="zstd",
-        use_dictionary=[DESTINATION, f"{ROUTE}.list.element"],
+        compression="lz4",  # twice as quick as a dictionary with zstd, for files a tenth larger
+        use_dictionary=False,
         write_statistics=False,
     )
 

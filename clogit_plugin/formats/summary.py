@@ -9,10 +9,9 @@ from clogit_plugin.errors import counted
 def summarise(record: Mapping[str, Any]) -> str:
     solvers = ", then ".join(dict.fromkeys(record["convergence"]["solver"]))
     state = "Converged" if record["converged"] else f"NOT CONVERGED ({record['outcome']})"
-    gap = "not a number" if record["gap"] is None else f"{record['gap']:.1e}"
     lines = [
-        f"{state}: gap {gap} (target {record['target_gap']:g}) after "
-        f"{counted(record['iterations'], 'iteration')} of {solvers}, in "
+        f"{state}: gap {gap_text(record['gap'])} (target {record['target_gap']:g}), "
+        f"{route_gap_text(record)}, after {counted(record['iterations'], 'iteration')} of {solvers}, in "
         f"{sum(record['seconds'].values()):.1f} s."
     ]
     for each in record["classes"]:
@@ -27,9 +26,30 @@ def summarise(record: Mapping[str, Any]) -> str:
             lines += [
                 f"  Routes  {each['routes']:,} for {counted(each['pairs'], 'OD pair')}; "
                 f"{each['missing_shortest_share']:.1%} of trips lack their shortest congested route",
+                *(
+                    [f"          {route_gap_text({**record} | {'classes': [each]})}"]
+                    * (len(record["classes"]) > 1)
+                ),
                 f"  Theta   {theta_meaning(each['typical_trip'], each['slower_route_share'])}",
             ]
     return "\n".join(lines)
+
+
+def gap_text(gap: float | None) -> str:
+    return "not a number" if gap is None else f"{gap:.1e}"
+
+
+def route_gap_text(record: Mapping[str, Any]) -> str:
+    """The largest of the classes, with its target or the reason for having none."""
+    gaps = [each["excess_cost"] for each in record["classes"]]
+    targets = {each.get("target_route_gap") for each in record["classes"]}
+    text = f"route gap {gap_text(None if None in gaps else max(gaps))}"
+    if targets == {None}:
+        refreshes = record["refresh_rounds"]
+        return f"{text} on a fixed route set" + f" (refreshed {counted(refreshes, 'time')})" * (refreshes > 0)
+    if None in targets:
+        return f"{text} on partly fixed route sets"
+    return f"{text} (target {targets.pop():g})" if len(targets) == 1 else f"{text} (targets by class)"
 
 
 def trip_account(trips: Mapping[str, float]) -> str:

@@ -13,7 +13,7 @@ from clogit_plugin.aeq.storage.saved import SavedResult
 from clogit_plugin.errors import InputError, counted, warn
 from clogit_plugin.formats.files import PathLike, replacing
 from clogit_plugin.formats.path_files import DESTINATION
-from clogit_plugin.formats.summary import theta_meaning
+from clogit_plugin.formats.summary import gap_text, route_gap_text, theta_meaning
 from clogit_plugin.maps import layers, look
 from clogit_plugin.maps.link_result import LinkResult, open_result
 from clogit_plugin.maps.network import Network
@@ -70,6 +70,8 @@ def _contents(result: LinkResult) -> dict[str, Any]:
         "congested": directions.nlargest(_CONGESTED_LINKS, measure).to_dict("records"),
         "convergence_chart": convergence_chart(saved.report(), record["target_gap"]),
         "route_count_chart": route_count_chart(classes) if any(each["pairs"] for each in classes) else "",
+        "gap_text": gap_text,
+        "route_gap": route_gap_text(record),
         "theta_meaning": theta_meaning,
         "pairs": [list(zip(each.to_dict("records"), look.strands_of(each), strict=True)) for each in routes],
         "why_no_routes": why_no_routes,

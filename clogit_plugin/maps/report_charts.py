@@ -22,14 +22,19 @@ def convergence_chart(report: pd.DataFrame, target: float) -> str:
     ax = _axes("Iteration", "Gap")
     gap = report.gap.where(np.isfinite(report.gap)).clip(lower=_ROUNDING)
     target = max(target, _ROUNDING)
+    route_gap = report.route_gap.where(np.isfinite(report.route_gap)).clip(lower=_ROUNDING)
     ax.set_yscale("log")
-    ax.set_ylim(np.nanmin([*gap, target]) / 5, np.nanmax([*gap, target]) * 5)
+    ax.set_ylim(np.nanmin([*gap, *route_gap, target]) / 5, np.nanmax([*gap, *route_gap, target]) * 5)
     ax.set_xlim(0, len(report) + 1)
     ax.plot(report.iteration, gap, color="#b4bac4", linewidth=1)
     marker = "o" if len(report) <= _MOST_MARKERS else ""
     for solver, colour in zip(report.solver.unique(), look.SERIES_COLOURS, strict=False):
         own = gap.where(report.solver == solver)
         ax.plot(report.iteration, own, color=colour, marker=marker, markersize=4, label=solver)
+    if route_gap.notna().any():
+        ax.plot(
+            report.iteration, route_gap, "D", color=_INK, markersize=4, fillstyle="none", label="route gap"
+        )
     for number, start in enumerate(report.iteration[report["round"].diff() > 0]):
         ax.axvline(start - 0.5, color="#b4bac4", linestyle=":", label=None if number else "routes added")
     ax.axhline(target, color=_INK, linestyle="--", linewidth=1, label="target")
@@ -65,7 +70,7 @@ def _axes(x_label: str, y_label: str) -> "Axes":
 
 
 def _image(ax: "Axes") -> str:
-    legend = ax.legend(loc="lower left", bbox_to_anchor=(0, 1), ncols=5, frameon=False, fontsize=9)
+    legend = ax.legend(loc="lower left", bbox_to_anchor=(0, 1), ncols=3, frameon=False, fontsize=9)
     for text in legend.get_texts():
         text.set(parse_math=False, color=_INK)
     figure: Any = ax.figure

@@ -44,7 +44,7 @@ class Assign(Algorithm):
         "<b>An empty box</b> takes the setting saved with the project, or else the default. "
         "Its grey text says which.\n"
         "<b>Several classes</b>, such as cars and trucks, share the congestion. Add a column for each.\n"
-        f"A run that ends above its target gap is saved too, marked <b>{NOT_CONVERGED}</b>. "
+        f"A run that ends above its target gap or route gap is saved too, marked <b>{NOT_CONVERGED}</b>. "
         "Its flows are not an equilibrium."
     )
 
@@ -55,6 +55,7 @@ class Assign(Algorithm):
         )
         self.addOutput(QgsProcessingOutputString("RESULT", "Result name"))
         self.addOutput(QgsProcessingOutputNumber("GAP", "Gap"))
+        self.addOutput(QgsProcessingOutputNumber("ROUTE_GAP", "Route gap"))
 
     def work(self, job: Job, map_file: MapFile) -> dict[str, Any]:
         report = self.parameterAsFileOutput(job.parameters, "REPORT", job.context)
@@ -62,11 +63,15 @@ class Assign(Algorithm):
             check_destination(Path(report).absolute(), ".html")
         saved = _assign(job)
         name, converged = saved["name"], saved["converged"] is True
-        gap = math.nan if saved["gap"] is None else saved["gap"]  # a record holds no infinity
+        # A record holds no infinity.
+        gap, route_gap = (math.nan if saved.get(key) is None else saved[key] for key in ("gap", "route_gap"))
         job.feedback.pushInfo(saved["text"])
-        status = f"'{name}' converged, at a gap of {gap:.1e}."
+        status = f"'{name}' converged, at a gap of {gap:.1e} and a route gap of {route_gap:.1e}."
         if not converged:
-            status = f"{NOT_CONVERGED}: the flows of '{name}' are not an equilibrium. The gap is {gap:.1e}."
+            status = (
+                f"{NOT_CONVERGED}: the flows of '{name}' are not an equilibrium. The gap is {gap:.1e}, "
+                f"and the route gap {route_gap:.1e}."
+            )
         try:
             job.begin("Writing the map")
             job.run("map", [f"--output={map_file.path}"], name)
@@ -82,6 +87,7 @@ class Assign(Algorithm):
             "REPORT": report or None,
             "RESULT": name,
             "GAP": gap,
+            "ROUTE_GAP": route_gap,
             "CONVERGED": converged,
             "STATUS": status,
         }

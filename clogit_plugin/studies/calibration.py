@@ -79,7 +79,7 @@ class Calibration:
 def calibrate(
     assignment: CLogitAssignment, counts: pd.DataFrame | PathLike, *, fit: str | Sequence[str] | None = None
 ) -> Calibration:
-    """Find the θ and β that minimise Σ weight · (modelled − count)² at equilibrium, on a fixed route set.
+    """Find the θ and β that minimise Σ weight · (modelled − count)² at equilibrium.
 
     `counts` is a DataFrame or a file with `link_id`, `direction` (1, −1, or 0 for the sum of both), `count`
     and perhaps `weight`. A count is of the assigned vehicles of all classes, without PCE or preload. `fit` is

@@ -13,7 +13,8 @@ from scipy.optimize import least_squares, lsq_linear
 
 from clogit_plugin.core.analysis.sensitivity import Sensitivity
 from clogit_plugin.core.arrays import Floats
-from clogit_plugin.core.assign import assign
+from clogit_plugin.core.assign import Assigned, assign
+from clogit_plugin.core.coverage import find_coverage, short_of_target
 from clogit_plugin.core.equilibrium import Equilibrium
 from clogit_plugin.core.model import Model
 from clogit_plugin.core.options import ChoiceOptions, SolverOptions
@@ -28,6 +29,7 @@ _REACH = 1000.0  # θ stays within this factor of θ₀, and θ₀ β below it
 _BOUNDS = {"theta": (1 - np.log(_REACH), 1 + np.log(_REACH)), "beta": (1.0, 1 + _REACH)}
 _AIMED_GAP, _LOOSEST_GAP = 1e-10, 1e-6  # the optimiser compares nearly equal sums of squares
 _MOST_EQUILIBRIA = 100
+_MOST_FRESH_SETS, _MOST_FITS = 6, 16
 _SETTLED = 0.05  # standard errors that the next Gauss–Newton step may still move
 
 
@@ -116,7 +118,11 @@ class Fit:
 
 
 class CountFitter:
-    """Refresh rounds run once, at the starting values. From then on the route sets are fixed.
+    """The optimiser works on fixed route sets: first those of a run at the starting values.
+
+    Growing sets are then replaced by those of a run at the fitted values, and the fit goes on. That makes the
+    result the one that such a run gives. If it does not settle, the sets only grow from then on, until they
+    meet the route gap at the fitted values. Stated refresh rounds run at the starting values only.
 
     Residuals and their derivatives are weighted, and relative to the size of the counts.
     """
@@ -136,34 +142,67 @@ class CountFitter:
         self._needed_gap = min(solver.gap, _LOOSEST_GAP)
         self._solver = SolverOptions(gap=min(solver.gap, _AIMED_GAP), max_iter=solver.max_iter)
         self._problem, self._workers = problem, Workers(workers.threads)
-        self._point = parameters.start
-        self._latest = self._accepted = assign(
-            self._problem_at(self._point), route_sets, self._solver, workers
-        ).equilibrium
+        self._point, self._searched = parameters.start, route_sets
+        first = assign(self._problem_at(self._point), route_sets, self._solver, workers)
+        self._latest = self._accepted = first.equilibrium
+        self._first_failure = self._shortfall(first, "starting")
         self._equilibria, self._unsolved, self._derivatives_solved = 1, 0, True
 
     def fit(self) -> Fit:
-        start, before = self._parameters.start, self._modelled(self._accepted)
-        if not self._is_accurate(self._accepted):
-            failure = (
-                f"the equilibrium at the starting values stopped at a gap of {self._accepted.gap:.2e}, and "
-                f"{self._needed_gap:g} is needed. Raise max_iter, or check theta and the capacities"
+        point, before = self._parameters.start, self._modelled(self._accepted)
+        if self._first_failure:
+            unknown = uncertainty(np.zeros((len(before), len(point))), np.zeros(len(before)))
+            return Fit(point, before, before, unknown, 1, self._first_failure)
+        for number in range(_MOST_FITS):
+            found = least_squares(
+                self._residual,
+                point,
+                self._jacobian,
+                self._parameters.bounds,
+                method="dogbox",  # it lands exactly on β = 0, which the other methods only approach
+                xtol=1e-6,
+                gtol=1e-15,
+                max_nfev=_MOST_EQUILIBRIA,
             )
-            unknown = uncertainty(np.zeros((len(before), len(start))), np.zeros(len(before)))
-            return Fit(start, before, before, unknown, 1, failure)
-        found = least_squares(
-            self._residual,
-            start,
-            self._jacobian,
-            self._parameters.bounds,
-            method="dogbox",  # it lands exactly on β = 0, which the other methods only approach
-            xtol=1e-6,
-            gtol=1e-15,
-            max_nfev=_MOST_EQUILIBRIA,
-        )
+            point, failure = found.x, self._failure(found.x, found.jac, found.fun)
+            if failure or (regrown := self._regrow(point, afresh=number < _MOST_FRESH_SETS)) is None:
+                break
+            if failure := self._shortfall(regrown, "fitted"):
+                break
+            self._point, self._latest, self._accepted = point, regrown.equilibrium, regrown.equilibrium
+        else:
+            failure = "the route sets still grew after each fit. Start from the values reached"
         after, spread = self._modelled(self._accepted), uncertainty(found.jac, found.fun)
-        return Fit(
-            found.x, before, after, spread, self._equilibria, self._failure(found.x, found.jac, found.fun)
+        return Fit(point, before, after, spread, self._equilibria, failure)
+
+    def _regrow(self, point: Floats, *, afresh: bool) -> Assigned | None:
+        """The run at `point` on other sets, or None if those of the fit will do."""
+        model, grows = self._accepted.model, [users.search.grows for users in self._problem.classes]
+        if not any(grows):
+            return None
+        is_met = not short_of_target(self._problem, find_coverage(model, self._accepted.time, self._accepted))
+        if is_met and not afresh:
+            return None
+        sets = [
+            searched if afresh and growing else own
+            for searched, own, growing in zip(self._searched, model.route_sets, grows, strict=True)
+        ]
+        self._equilibria += 1
+        problem = self._problem_at(point).with_fixed_sets(lambda search: not search.grows)
+        regrown = assign(problem, sets, self._solver, self._workers, self._accepted.volume)
+        change = self._scale * (self._modelled(regrown.equilibrium) - self._modelled(self._accepted))
+        return None if is_met and np.linalg.norm(change) <= NEGLIGIBLE else regrown
+
+    def _shortfall(self, assigned: Assigned, where: str) -> str | None:
+        if not self._is_accurate(equilibrium := assigned.equilibrium):
+            reached = f"a gap of {equilibrium.gap:.2e}, and {self._needed_gap:g} is needed"
+        elif short_of_target(self._problem, assigned.coverage):
+            reached = f"a route gap of {assigned.rounds[-1].route_gap:.2e}, which is above its target"
+        else:
+            return None
+        return (
+            f"the equilibrium at the {where} values stopped at {reached}. Raise max_iter, or check theta and "
+            "the capacities"
         )
 
     def _is_accurate(self, equilibrium: Equilibrium) -> bool:

@@ -11,6 +11,7 @@ import pandas as pd
 
 from clogit_plugin.aeq.record import LARGE_MISSING_SHARE
 from clogit_plugin.core.routes.store import RouteSet
+from clogit_plugin.core.workers import Workers
 from clogit_plugin.errors import ConvergenceWarning, Findings, InputError, counted, first_few, warn
 from clogit_plugin.formats.files import PathLike
 from clogit_plugin.maps.spreadsheets import write_tables
@@ -19,11 +20,13 @@ from clogit_plugin.runs.setup import Prepared, prepare, resolve
 from clogit_plugin.studies.output import output_folder, write_figure
 from clogit_plugin.studies.sweep_grid import Grid, Point, parse_axes
 from clogit_plugin.studies.sweep_plot import draw
-from clogit_plugin.studies.sweep_point import MEASURES, Case, Job, Solved
+from clogit_plugin.studies.sweep_point import MEASURES, Case, Job, Sets, Solved, grown_at
 from clogit_plugin.studies.sweep_pools import Pool, open_pool
 from clogit_plugin.studies.sweep_store import PLOT, TABLE, Store, fingerprint
 
 _MOST_ROWS_SHOWN = 40
+_MOST_PASSES, _GROWN_IN_A_PASS = 8, 4
+_TIGHTENING = 0.3  # on the route gap of a point that missed it, so that its neighbours meet theirs too
 
 
 @dataclass(frozen=True)
@@ -64,7 +67,12 @@ def sweep(
     grid, searched = Grid.of({"scenario": list(scenarios), **values}), dict[str, RouteSet]()
 
     @cache
-    def case_of(scenario: str) -> Case:
+    def case_of(sets: Sets) -> Case:
+        scenario, growth = sets
+        if growth:
+            reporter.progress("Growing routes", 0.0, scenario)
+            earlier, workers = case_of(Sets(scenario, growth[:-1])), Workers(first.settings.threads)
+            return grown_at(earlier, growth[-1], _TIGHTENING if growth[:-1] else 1.0, workers)
         session, inputs = scenarios[scenario].assignment._session, scenarios[scenario].inputs
         session.supply.searched = dict(searched)  # scenarios with the same free-flow network share routes
         route_sets = session.route_sets(inputs)
@@ -76,7 +84,7 @@ def sweep(
     with open_pool(scheduler, case_of, first.settings.threads, reporter) as pool:
         store = Store(folder, grid, {name: _fingerprint(each) for name, each in scenarios.items()}, overwrite)
         with first.assignment._session.working():
-            rows, resumed = _solve_grid(grid, store, pool, reporter)
+            rows, resumed = _solve_grid(grid, store, pool, first.settings.gap, reporter)
     table = pd.DataFrame(
         [
             _coordinates(point, scenarios[point.scenario]) | row
@@ -85,7 +93,7 @@ def sweep(
     ).astype(dict.fromkeys(MEASURES, float))
     write_tables({"points": table}, folder / TABLE)
     write_figure(draw(table, grid), folder / PLOT)
-    _warn_about(table, grid)
+    _warn_about(table, grid, not all(users.search.grows for users in first.inputs.problem.classes))
     return Sweep(table, grid.varied, resumed, [folder / TABLE, folder / PLOT])
 
 
@@ -125,28 +133,58 @@ def _fingerprint(prepared: Prepared) -> str:
     return fingerprint([inputs.problem, inputs.specification.solver, routes])
 
 
-def _solve_grid(grid: Grid, store: Store, pool: Pool, reporter: Reporter) -> tuple[list[dict[str, Any]], int]:
-    """The row of each point, and how many the store had already."""
-    points = grid.points
-    rows = {index: solved.row for index in range(len(points)) if (solved := store.load(index))}
-    resumed = len(rows)
+def _solve_grid(
+    grid: Grid, store: Store, pool: Pool, gap: float, reporter: Reporter
+) -> tuple[list[dict[str, Any]], int]:
+    """The row of each point, and how many the store had already.
+
+    A scenario's points share their sets. If one misses its route gap, the sets grow and all are solved again.
+    """
+    points, rows, resumed = grid.points, dict[int, dict[str, Any]](), set[int]()
+    waiting = {name: Sets(name, (grid.corners(name),)) for name in grid.axes["scenario"]}
+    for repeat in range(_MOST_PASSES):
+        indices = [index for index, point in enumerate(points) if point.scenario in waiting]
+        stored = {index: solved.row for index in indices if (solved := store.load(index, repeat))}
+        resumed = resumed.difference(indices).union(stored)
+        rows |= stored | _solve_pass(grid, waiting, set(indices) - set(stored), repeat, store, pool, reporter)
+        short = [index for index in indices if rows[index]["gap"] <= gap and not rows[index]["converged"]]
+        short.sort(key=lambda index: -rows[index]["route_gap"])
+        waiting = {
+            name: Sets(name, (*sets.growth, worst[:_GROWN_IN_A_PASS]))
+            for name, sets in waiting.items()
+            if (worst := tuple(points[index] for index in short if points[index].scenario == name))
+        }
+    return [rows[index] for index in range(len(points))], len(resumed)
+
+
+def _solve_pass(
+    grid: Grid,
+    sets: Mapping[str, Sets],
+    unsolved: set[int],
+    repeat: int,
+    store: Store,
+    pool: Pool,
+    reporter: Reporter,
+) -> dict[int, dict[str, Any]]:
+    points, rows = grid.points, {}
 
     def submit(index: int, before: Solved | None) -> None:
         start = None
         if before and before.row["converged"]:
             start = before.volume * (points[index].demand_factor / points[index - 1].demand_factor)
-        pool.submit(index, Job(points[index], start))
+        pool.submit(index, Job(sets[points[index].scenario], points[index], start))
 
-    for index in range(len(points)):
-        if index not in rows and (grid.starts_chain(index) or index - 1 in rows):
-            submit(index, None if grid.starts_chain(index) else store.load(index - 1))
+    for index in sorted(unsolved):
+        if grid.starts_chain(index) or index - 1 not in unsolved:
+            submit(index, None if grid.starts_chain(index) else store.load(index - 1, repeat))
     for index, solved in pool.finished():
-        store.save(index, solved)
+        store.save(index, repeat, solved)
         rows[index] = solved.row
-        reporter.progress("Sweeping", len(rows) / len(points), f"{len(rows)} of {len(points)} points")
-        if not grid.starts_chain(index + 1) and index + 1 not in rows:
+        done = len(points) - len(unsolved) + len(rows)
+        reporter.progress("Sweeping", done / len(points), f"{done} of {len(points)} points")
+        if not grid.starts_chain(index + 1) and index + 1 in unsolved:
             submit(index + 1, solved)
-    return [rows[index] for index in range(len(points))], resumed
+    return rows
 
 
 def _coordinates(point: Point, prepared: Prepared) -> dict[str, Any]:
@@ -158,7 +196,7 @@ def _coordinates(point: Point, prepared: Prepared) -> dict[str, Any]:
     return coordinates
 
 
-def _warn_about(table: pd.DataFrame, grid: Grid) -> None:
+def _warn_about(table: pd.DataFrame, grid: Grid, has_fixed_sets: bool) -> None:
     if len(failed := table[~table.converged]):
         places = [
             f"({', '.join(f'{axis} {row[axis]}' for axis in grid.varied or ['theta'])})"
@@ -166,12 +204,12 @@ def _warn_about(table: pd.DataFrame, grid: Grid) -> None:
         ]
         warn(
             f"{counted(len(failed), 'point')} did not converge, and the table has no measures there: "
-            f"{first_few(places)}. Raise --max-iter, or accept a larger --gap.",
+            f"{first_few(places)}. Raise --max-iter, or accept a larger --gap or --route-gap.",
             ConvergenceWarning,
         )
-    if (lacking := table.missing_shortest_share > LARGE_MISSING_SHARE).any():
+    if has_fixed_sets and (lacking := table.missing_shortest_share > LARGE_MISSING_SHARE).any():
         warn(
             f"At {counted(int(lacking.sum()), 'point')}, the shortest congested route is missing from the "
-            f"route set for up to {table.missing_shortest_share.max():.1%} of the trips. Add such routes "
-            "with --refresh-rounds 10."
+            f"route set for up to {table.missing_shortest_share.max():.1%} of the trips. Without "
+            "refresh_rounds and given routes, a sweep adds such routes."
         )

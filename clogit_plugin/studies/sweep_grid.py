@@ -79,6 +79,12 @@ class Grid:
         """The numbers that change from one point to the next."""
         return next((axis for axis in NUMERIC_AXES if axis in self.varied), None)
 
+    def corners(self, scenario: str) -> tuple[Point, ...]:
+        """Where the shortest routes differ most: at the ends of the demand and of θ, the heaviest first."""
+        first = self.points[0]._replace(scenario=scenario)
+        ends = ([self.axes[axis][-1], self.axes[axis][0]] for axis in ("demand_factor", "theta"))
+        return tuple(dict.fromkeys(first._replace(demand_factor=d, theta=t) for d, t in product(*ends)))
+
     def starts_chain(self, index: int) -> bool:
         """Any other point starts from the one before it. The grid alone decides that, never the timing."""
         length = len(self.axes[self.main_axis]) if self.main_axis else 1

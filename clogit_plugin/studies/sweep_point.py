@@ -8,6 +8,7 @@ import numpy as np
 
 from clogit_plugin.core.arrays import Floats
 from clogit_plugin.core.assign import Assigned, assign
+from clogit_plugin.core.coverage import short_of_target
 from clogit_plugin.core.model import dot
 from clogit_plugin.core.options import SolverOptions
 from clogit_plugin.core.problem import Problem
@@ -35,7 +36,15 @@ class Case:
     solver: SolverOptions
 
 
+class Sets(NamedTuple):
+    """Names the route sets that the points of a scenario share: the searched ones, grown at these points."""
+
+    scenario: str
+    growth: tuple[tuple[Point, ...], ...]  # by pass over the grid
+
+
 class Job(NamedTuple):
+    sets: Sets
     point: Point
     start: Floats | None  # link volumes
 
@@ -45,26 +54,41 @@ class Solved(NamedTuple):
     volume: Floats
 
 
-def solve_point(case: Case, job: Job, workers: Workers) -> Solved:
-    point = job.point
+def _problem_at(case: Case, point: Point, tightening: float = 1.0) -> Problem:
     classes = [
         replace(
             users,
             demand=users.demand * point.demand_factor,
             choice=users.choice.model_copy(update=point.choice),
+            search=users.search.model_copy(update={"route_gap": users.search.route_gap * tightening}),
         )
         for users in case.problem.classes
     ]
-    problem = replace(case.problem, classes=classes)
+    return replace(case.problem, classes=classes)
+
+
+def grown_at(case: Case, points: Sequence[Point], tightening: float, workers: Workers) -> Case:
+    """With sets that have grown at each point in turn, to `tightening` times their route gap."""
+    for point in points if any(users.search.grows for users in case.problem.classes) else []:
+        problem = _problem_at(case, point, tightening).with_fixed_sets(lambda search: not search.grows)
+        assigned = assign(problem, case.route_sets, case.solver, workers)
+        case = replace(case, route_sets=assigned.equilibrium.model.route_sets)
+    return case
+
+
+def solve_point(case: Case, job: Job, workers: Workers) -> Solved:
+    problem = _problem_at(case, job.point).with_fixed_sets(lambda search: search.grows)
     assigned = assign(problem, case.route_sets, case.solver, workers, job.start)
     if assigned.outcome != "converged" and job.start is not None:
         # A point must not fail in a sweep where it would converge by itself.
         assigned = assign(problem, case.route_sets, case.solver, workers)
-    equilibrium, converged = assigned.equilibrium, assigned.outcome == "converged"
+    equilibrium, is_solved = assigned.equilibrium, assigned.outcome == "converged"
+    converged = is_solved and not short_of_target(case.problem, assigned.coverage)
     row = {
         "converged": converged,
         "gap": equilibrium.gap,
-        "iterations": sum(map(len, assigned.rounds)),
+        "route_gap": assigned.rounds[-1].route_gap,
+        "iterations": sum(len(each.iterations) for each in assigned.rounds),
         "routes": equilibrium.model.route_count,
         "trips": equilibrium.model.total_demand,
     }

@@ -11,9 +11,9 @@ from clogit_plugin import __version__
 from clogit_plugin.core.workers import Workers
 from clogit_plugin.errors import CLogitError, InputError
 from clogit_plugin.progress import Reporter
-from clogit_plugin.studies.sweep_point import Case, Job, Solved, solve_point
+from clogit_plugin.studies.sweep_point import Case, Job, Sets, Solved, solve_point
 
-CaseOf = Callable[[str], Case]
+CaseOf = Callable[[Sets], Case]
 
 
 class Pool(Protocol):
@@ -34,7 +34,7 @@ class LocalPool:
     def finished(self) -> Iterator[tuple[int, Solved]]:
         while self._waiting:
             index, job = self._waiting.popleft()
-            yield index, solve_point(self._case_of(job.point.scenario), job, self._workers)
+            yield index, solve_point(self._case_of(job.sets), job, self._workers)
 
 
 class DaskPool:
@@ -43,17 +43,17 @@ class DaskPool:
 
         # A worker runs a task on each of its threads already.
         self._client, self._case_of, self._threads = client, case_of, threads or 1
-        self._cases: dict[str, Any] = {}
+        self._cases: dict[Sets, Any] = {}
         self._indices: dict[Any, int] = {}
         self._running = as_completed(loop=client.loop)
 
     def submit(self, index: int, job: Job) -> None:
-        if (scenario := job.point.scenario) not in self._cases:
+        if job.sets not in self._cases:
             # As a task, not scattered: the scheduler then keeps a copy, which outlives any worker.
-            packed = pickle.dumps(self._case_of(scenario))
-            self._cases[scenario] = self._client.submit(bytes, packed, pure=False)
+            packed = pickle.dumps(self._case_of(job.sets))
+            self._cases[job.sets] = self._client.submit(bytes, packed, pure=False)
         future = self._client.submit(
-            _solve_on_worker, __version__, self._cases[scenario], pickle.dumps(job), self._threads, pure=False
+            _solve_on_worker, __version__, self._cases[job.sets], pickle.dumps(job), self._threads, pure=False
         )
         self._indices[future.key] = index
         self._running.add(future)

@@ -65,18 +65,19 @@ class Store:
         with replacing(file) as draft:
             draft.write_text(self._identity, encoding="utf-8")
 
-    def _file(self, index: int) -> Path:
-        return self._points / f"point-{index + 1}.npz"
+    def _file(self, index: int, repeat: int) -> Path:
+        return self._points / f"point-{index + 1}{f'-{repeat + 1}' * (repeat > 0)}.npz"
 
-    def save(self, index: int, solved: Solved) -> None:
-        with replacing(self._file(index)) as draft, draft.open("wb") as file:
+    def save(self, index: int, repeat: int, solved: Solved) -> None:
+        """`repeat` counts how often the point was solved before, on smaller route sets."""
+        with replacing(self._file(index, repeat)) as draft, draft.open("wb") as file:
             np.savez(
                 file, sweep=fingerprint(self._identity), row=json.dumps(solved.row), volume=solved.volume
             )
 
-    def load(self, index: int) -> Solved | None:
+    def load(self, index: int, repeat: int) -> Solved | None:
         try:
-            with self._file(index).open("rb") as file, np.load(file) as stored:
+            with self._file(index, repeat).open("rb") as file, np.load(file) as stored:
                 is_ours = stored["sweep"].item() == fingerprint(self._identity)
                 return Solved(json.loads(stored["row"].item()), stored["volume"]) if is_ours else None
         except (OSError, ValueError, KeyError, EOFError, zipfile.BadZipFile):

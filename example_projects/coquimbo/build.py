@@ -66,7 +66,7 @@ def gravity_demand(project: ProjectFolder, population: dict[int, float]) -> Matr
     minutes = np.full((len(people), len(people)), np.inf)
     pairs = Pairs.where(np.ones(minutes.shape, bool))
     (minutes[pairs.origin, pairs.destination],) = skim_shortest(
-        graph.network, graph.field("travel_time"), pairs, Workers()
+        graph.roads, graph.field("travel_time"), pairs, Workers()
     )
     attraction = people * np.exp(-DETERRENCE_PER_MINUTE * minutes)
     shares = attraction / np.maximum(attraction.sum(axis=1, keepdims=True), 1e-300)

@@ -67,7 +67,7 @@ def loophole():
 def study(network, plan):
     """One assignment serves all runs, so they share one route set. Each starts from the empty network."""
     assignment, max_routes = network.assignment(), min(network.max_routes, plan.most_routes)
-    assignment.set_route_generation(max_routes=max_routes)
+    assignment.set_route_generation(max_routes=max_routes, refresh_rounds=0)  # a fixed set, as in the paper
     for model in MODELS:
         _solve(assignment, model, THETA)  # searches and compiles before anything is timed
     assignment.set_cores(1)

@@ -6,7 +6,6 @@ vdf_alpha: b
 vdf_beta: power
 through_centroids: true
 theta: 1.2 # for each class that has none of its own
-refresh_rounds: 10
 skims: [free_flow_time, distance]
 logsum: true
 turns: [10, 16]

@@ -1,3 +1,4 @@
+import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
@@ -27,7 +28,37 @@ def test_routes_are_real_distinct_bounded_and_hold_the_shortest(method, seed, ze
         times, least = [possible[route] for route in routes], min(possible.values())
         assert 1 <= len(routes) <= max_routes
         assert times[0] == pytest.approx(least)
-        assert max(times) <= detour * least + 1e-9
+        assert max(times) <= detour * least + 1e-9 or least == 0
+        if method == "combined":
+            allowed = sum(time <= detour * least * (1 + 1e-12) or least == 0 for time in possible.values())
+            assert len(routes) == min(max_routes, allowed)
+
+
+@pytest.mark.parametrize("routes", [4, 10])
+def test_the_default_search_fills_its_places(routes):
+    case = small([(1, 2, 1, 10 + number) for number in range(routes)], {(1, 2): 100}, b=0)
+    flows = case.solved(0.5, max_routes=routes).routes().sort_values("cost").flow
+    weights = np.exp(-0.5 * np.arange(routes))
+    assert flows.tolist() == pytest.approx(100 * weights / weights.sum())
+
+
+def test_a_stated_budget_is_not_exceeded_to_fill_places():
+    case = small([(1, 2, 1, 10 + number) for number in range(4)], {(1, 2): 100})
+    assert found(case, 4, search_budget=8) == {(1, 2): [(1,), (2,), (3,)]}
+
+
+def test_a_shortest_route_of_no_cost_shuts_out_no_other():
+    case = small([(1, 2, 1, 0.0), (1, 2, 1, 1.0)], {(1, 2): 100}, b=0)
+    assert case.solved(1).routes().flow.tolist() == pytest.approx([73.1058579, 26.8941421])
+
+
+def test_a_grid_full_of_ties_and_cycles_of_no_cost_gives_every_route():
+    rows = [(n, n + 1, 0, n % 2) for n in range(1, 12) if n % 4] + [
+        (n, n + 4, 0, n % 3 % 2) for n in range(1, 9)
+    ]
+    case = small(rows, {(1, 12): 1, (12, 1): 1, (6, 4): 1, (4, 1): 1})
+    for pair, routes in found(case, 200, max_detour=1e9).items():
+        assert set(routes) == set(reference.all_routes(case, *pair))
 
 
 @given(SEEDS)
@@ -71,7 +102,7 @@ def test_routes_of_a_pair_do_not_depend_on_the_other_pairs(method):
 
 def test_refreshing_adds_the_route_that_congestion_makes_best():
     case = small([(1, 2, 1, 1.0), (1, 2, 1, 3.0)], {(1, 2): 400})
-    fixed = case.assignment(search={"max_detour": 2})
+    fixed = case.assignment(search={"max_detour": 2, "refresh_rounds": 0})
     with pytest.warns(UserWarning, match=r"100.0% of the trips .* shortest congested route is missing"):
         fixed.execute()
     refreshed = case.solved(search={"max_detour": 2, "refresh_rounds": 5})

@@ -266,8 +266,18 @@ def test_the_command_writes_a_run_file_that_gives_the_counts(project, clogit, tm
 
 
 def test_the_run_file_of_several_classes_with_refreshed_routes_runs(project, clogit, tmp_path):
-    table([2, 7, 12, 17], [9740, 12500, 8770, 13230]).to_csv(tmp_path / "counts.csv")
-    arguments = ["--counts", tmp_path / "counts.csv", "--fit", "theta", "--output", tmp_path]
+    links = run(project, project / "classes.yml", theta=0.5).results().loc[[2, 7, 12, 17]]
+    table(links.index, links.car_ab + links.motorcycle_ab + links.trucks_ab).to_csv(tmp_path / "counts.csv")
+    arguments = [
+        "--counts",
+        tmp_path / "counts.csv",
+        "--fit",
+        "theta",
+        "--output",
+        tmp_path,
+        "--refresh-rounds",
+        10,
+    ]
     printed = clogit("calibrate", "--config", project / "classes.yml", *arguments)
     assert printed.code == 0 and "refreshed at the starting values only" in printed.out
     assert clogit("assign", "--config", tmp_path / "calibrated.yml").code == 0

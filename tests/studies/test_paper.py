@@ -37,7 +37,7 @@ def test_the_quick_run_draws_every_figure_from_the_right_numbers(tmp_path, spati
     last = pd.read_csv(output / "sioux_falls_convergence.csv").groupby("model").last()
     assert (last.solver == "nsagp").all() and (last.gap <= 1e-6).all() and len(last) == 3
     logit, congestion = (
-        sioux_falls().solved(1.2, commonality=kind, max_routes=3).routes().flow
+        sioux_falls().solved(1.2, commonality=kind, max_routes=3, search={"refresh_rounds": 0}).routes().flow
         for kind in ("none", "congestion")
     )
     differences = pd.read_csv(output / "sioux_falls_differences.csv").set_index(["theta", "models"]).rmse

@@ -58,13 +58,12 @@ def edit_links(folder, change):
 
 def test_each_row_is_what_a_separate_assignment_gives(command, tmp_path):
     grid = ["--theta", 1.2, 0.3, "--beta", 0, 2, "--commonality", "congestion", "--demand-factor", 0.5, 1.1]
-    assert command(*grid, "--gap", 1e-10).code == 0
+    assert command(*grid, "--gap", 1e-10, "--refresh-rounds", 0).code == 0
     rows = rows_in(tmp_path / "out")
     assert len(rows.drop_duplicates(["theta", "beta", "demand_factor"])) == len(rows) == 8
     for row in rows.itertuples():
-        alone = (
-            sioux_falls().scaled(row.demand_factor).solved(row.theta, beta=row.beta, commonality="congestion")
-        )
+        case, search = sioux_falls().scaled(row.demand_factor), {"refresh_rounds": 0}
+        alone = case.solved(row.theta, beta=row.beta, commonality="congestion", search=search)
         links, routes = alone.results(), alone.routes()
         trips, time = routes.flow.sum(), links.trips_ab @ links.Congested_Time_AB
         expected = {
@@ -78,6 +77,15 @@ def test_each_row_is_what_a_separate_assignment_gives(command, tmp_path):
         }
         assert {key: getattr(row, key) for key in expected} == pytest.approx(expected, rel=1e-6)
     assert (tmp_path / "out" / "sweep.png").read_bytes().startswith(b"\x89PNG")
+
+
+def test_points_share_sets_that_meet_the_route_gap_at_each(command, tmp_path):
+    grid = ["--theta", 0.05, 0.3, 5, "--beta", 0, 8, "--demand-factor", 0.3, 0.6, 1.5, "--max-routes", 1]
+    assert command(*grid).code == 0
+    rows = rows_in(tmp_path / "out")
+    assert rows.routes.nunique() == 1 and rows.routes[0] > 1000 and (rows.route_gap <= 1e-4).all()
+    assert list((tmp_path / "out" / "points").glob("point-1-2.npz")), "the grid should need a second pass"
+    assert "18 kept from an earlier run" in command(*grid).out and rows.equals(rows_in(tmp_path / "out"))
 
 
 def test_warm_starts_save_iterations(command, tmp_path):

@@ -2,7 +2,11 @@
 
 import math
 from collections import defaultdict
+from functools import cache
 from typing import NamedTuple
+
+from scipy.sparse import csr_array
+from scipy.sparse.csgraph import dijkstra
 
 
 class Arc(NamedTuple):
@@ -103,6 +107,28 @@ def gap(case, routes, theta, beta=1.0, commonality="length", length_field="free_
         chosen = shares(flows, time, length, theta, beta, **overlap_model)
         total += sum(abs(flow - demand[pair] * chosen[route]) for route, flow in flows.items())
     return total / sum(demand.values())
+
+
+def route_gap(case, routes, chosen=slice(None)):
+    """Of the chosen rows of `routes()`, at the times that all its rows make. By SciPy's Dijkstra."""
+    arcs, volume = arcs_of(case), defaultdict(float)
+    for links, flow in zip(routes["route set"], routes.flow, strict=True):
+        for link in links:
+            volume[link] += flow
+    time, number = bpr_times(arcs, volume), defaultdict(lambda: len(number))
+    weights = {}
+    for link, (tail, head, _) in arcs.items():
+        # A blocked centroid is two nodes, one to leave from and one to arrive at.
+        ends = number[tail, case.blocked and tail in case.zones], number[head, False]
+        weights[ends] = min(weights.get(ends, math.inf), time[link] + 1e-300)
+    graph = csr_array((list(weights.values()), tuple(zip(*weights, strict=True))), shape=(len(number),) * 2)
+    excess = total = 0.0
+    trees = cache(lambda origin: dijkstra(graph, indices=number[origin, bool(case.blocked)]))
+    for (origin, destination), flows in routes_by_pair(routes[chosen]).items():
+        least, trips = trees(origin)[number[destination, False]], sum(flows.values())
+        excess += trips * max(0.0, min(sum(time[link] for link in route) for route in flows) - least)
+        total += trips * least
+    return excess / total if excess else 0.0
 
 
 def all_routes(case, origin, destination):

@@ -5,6 +5,7 @@ import math
 import os
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -12,6 +13,7 @@ import pandas as pd
 import pyarrow as pa
 
 from clogit_plugin.aeq.storage.catalogue import FORMAT_VERSION
+from clogit_plugin.core.workers import Workers
 
 MANIFEST, TABLES, PATH_FILES = "manifest.json", "tables.sqlite", "path_files"
 
@@ -42,10 +44,11 @@ class Bundle:
     procedure_id: str
     timestamp: str
     description: str
+    workers: Workers
     tables: Sequence[Table] = ()
     matrices: Sequence[MatrixFile] = ()
     path_files: str | None = None  # their place in the project
-    write_path_files: Callable[[Path], None] | None = None
+    path_file_jobs: Callable[[Path], list[Callable[[], None]]] | None = None
 
     @property
     def names(self) -> tuple[list[str], list[str]]:
@@ -53,17 +56,19 @@ class Bundle:
 
     def stage(self, folder: Path) -> None:
         """Users' names stand only in the manifest, which is written last."""
+        jobs: list[Callable[[], Any]] = [partial(_write_tables, folder / TABLES, self.tables, self.workers)]
+        if self.path_file_jobs:
+            (folder / PATH_FILES).mkdir()
+            jobs += self.path_file_jobs(folder / PATH_FILES)
+        table_columns = self.workers.map(lambda job: job(), jobs, "Saving")[0]
         tables = [
             {"name": table.name, "columns": columns, "procedure": table.procedure, "report": table.report}
-            for table, columns in zip(self.tables, _write_tables(folder / TABLES, self.tables), strict=True)
+            for table, columns in zip(self.tables, table_columns, strict=True)
         ]
         matrices = []
         for number, matrix in enumerate(self.matrices):
             matrix.write(folder / f"matrix{number}{matrix.suffix}")
             matrices.append({key: getattr(matrix, key) for key in ("name", "suffix", "cores", "description")})
-        if self.write_path_files:
-            (folder / PATH_FILES).mkdir()
-            self.write_path_files(folder / PATH_FILES)
         manifest = {
             key: getattr(self, key) for key in ("procedure_id", "timestamp", "description", "path_files")
         }
@@ -86,8 +91,11 @@ def flush_to_disk(file: Path) -> None:
         os.fsync(opened.fileno())
 
 
-def _write_tables(file: Path, tables: Sequence[Table]) -> list[list[tuple[str, str]]]:
-    """ADBC takes Arrow columns whole. It has its own SQLite, so it never opens a file of the project."""
+def _write_tables(file: Path, tables: Sequence[Table], workers: Workers) -> list[list[tuple[str, str]]]:
+    """ADBC takes Arrow columns whole. It has its own SQLite, so it never opens a file of the project.
+
+    Each part is a table of its own: SQLite copies a whole table without decoding its rows.
+    """
     from adbc_driver_sqlite import dbapi
 
     columns = []
@@ -96,9 +104,10 @@ def _write_tables(file: Path, tables: Sequence[Table]) -> list[list[tuple[str, s
             cursor.execute("PRAGMA journal_mode = OFF")
             cursor.execute("PRAGMA synchronous = OFF")
             for number, table in enumerate(tables):
-                for part in table.parts():
+                for place, part in enumerate(table.parts()):
+                    workers.checkpoint()
                     numbered = part.rename_columns([f"c{column}" for column in range(part.num_columns)])
-                    cursor.adbc_ingest(f"t{number}", numbered, mode="create_append")
+                    cursor.adbc_ingest(f"t{number}_{place}", numbered)
                 columns.append([(field.name, _sql_type(field.type)) for field in part.schema])
     except dbapi.Error as error:
         raise OSError(str(error)) from None

@@ -15,7 +15,6 @@ from clogit_plugin.aeq.storage.transaction import Change, changing
 from clogit_plugin.errors import InputError
 from clogit_plugin.formats.names import quoted
 
-_ROWS_AT_ONCE = 200_000  # between two of these, Python sees Ctrl-C
 _SQL_TYPES = ("INTEGER", "REAL", "TEXT")
 # For projects from before AequilibraE had these tables.
 _CREATE = {
@@ -118,16 +117,14 @@ def _add_matrix(
 def _add_tables(change: Change, tables: list[dict[str, Any]], row: dict[str, Any]) -> None:
     connection = change.connection
     connection.execute("ATTACH ? AS staged", [str(change.scratch / TABLES)])
+    staged = [row[0] for row in connection.execute("SELECT name FROM staged.sqlite_master ORDER BY rowid")]
     for number, table in enumerate(tables):
         target = f"results_db.{quoted(table['name'])}"
         columns = (f"{quoted(name)} {kind if kind in _SQL_TYPES else ''}" for name, kind in table["columns"])
         connection.execute(f"CREATE TABLE {target} ({', '.join(columns)})")
-        (last,) = connection.execute(f"SELECT coalesce(max(rowid), 0) FROM staged.t{number}").fetchone()
-        for start in range(0, last, _ROWS_AT_ONCE):
-            connection.execute(
-                f"INSERT INTO {target} SELECT * FROM staged.t{number} WHERE rowid > ? AND rowid <= ?",
-                [start, start + _ROWS_AT_ONCE],
-            )
+        # Version 0.1 staged a table in one piece, as t0.
+        for part in (name for name in staged if name.partition("_")[0] == f"t{number}"):
+            connection.execute(f"INSERT INTO {target} SELECT * FROM staged.{quoted(part)}")
         if table["procedure"]:
             record = {
                 "table_name": table["name"],

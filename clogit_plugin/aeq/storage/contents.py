@@ -1,6 +1,6 @@
 """The tables, matrices and path files that a run saves."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -19,6 +19,7 @@ from clogit_plugin.formats.matrix import Matrix
 from clogit_plugin.formats.names import check_name
 from clogit_plugin.formats.omx import write_omx
 from clogit_plugin.formats.path_files import DESTINATION, ORIGIN, class_folder, origin_slices, write_origin
+from clogit_plugin.formats.search_cache import cache_file, write_search
 
 _ROUTE_TABLE = pa.schema(
     [
@@ -29,7 +30,7 @@ _ROUTE_TABLE = pa.schema(
 )
 
 
-def write_path_files(run: Run, folder: Path) -> None:
+def path_file_jobs(run: Run, folder: Path) -> list[Callable[[], None]]:
     workers = run.equilibrium.model.workers
 
     def write(piece: Piece) -> None:
@@ -44,7 +45,17 @@ def write_path_files(run: Run, folder: Path) -> None:
 
     for each in run.inputs.classes:
         (folder / class_folder(each.users.name)).mkdir()
-    workers.map(write, run.equilibrium.model.pieces, "Saving")
+    searches = {
+        key: routes for key, routes in zip(run.fingerprints, run.first_route_sets, strict=True) if key
+    }
+    return [
+        *(
+            partial(write_search, cache_file(folder, key), routes)
+            for key, routes in searches.items()
+            if len(routes)
+        ),
+        *(partial(write, piece) for piece in run.equilibrium.model.pieces),
+    ]
 
 
 def pair_tables(run: Run, name: str) -> list[Table]:

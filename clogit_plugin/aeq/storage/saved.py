@@ -71,8 +71,9 @@ class SavedResult:
         return self._folder.result_table(self.name).set_index("link_id")
 
     def report(self) -> pd.DataFrame:
-        numbers = dict.fromkeys(("gap", "rgap", "residual", "step", "objective"), float)
-        return pd.DataFrame(self.record["convergence"]).astype(numbers)
+        numbers = dict.fromkeys(("gap", "rgap", "residual", "step", "objective", "route_gap"), float)
+        rows = self.record["convergence"]
+        return pd.DataFrame(rows | {"route_gap": rows.get("route_gap")}).astype(numbers)
 
     def unassigned(self) -> pd.DataFrame:
         """The trips that no route could carry."""

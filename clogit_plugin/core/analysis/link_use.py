@@ -9,8 +9,7 @@ from clogit_plugin.core.arrays import Flags, Floats, Integers, group_of, members
 from clogit_plugin.core.compiled import kernel
 from clogit_plugin.core.equilibrium import Equilibrium
 from clogit_plugin.core.model import Piece
-from clogit_plugin.core.routes.flat import link_flows, route_sums
-from clogit_plugin.core.routes.store import FlatRoutes
+from clogit_plugin.core.routes.flat import FlatRoutes, link_flows, route_sums
 
 NO_LINK = -1
 

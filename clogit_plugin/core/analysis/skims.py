@@ -11,11 +11,12 @@ from clogit_plugin.core.arrays import Floats
 from clogit_plugin.core.choice.logit import logsums, probabilities
 from clogit_plugin.core.choice.overlap import class_overlap
 from clogit_plugin.core.equilibrium import Equilibrium
-from clogit_plugin.core.routes.flat import route_sums
+from clogit_plugin.core.routes.flat import FlatRoutes, route_sums
+from clogit_plugin.core.routes.growth import grow_block
 from clogit_plugin.core.routes.known import KnownRoutes
 from clogit_plugin.core.routes.network import Pairs
 from clogit_plugin.core.routes.shortest import skim_shortest
-from clogit_plugin.core.routes.store import FlatRoutes, RouteSet
+from clogit_plugin.core.routes.store import RouteSet
 
 
 def shortest_route_skims(equilibrium: Equilibrium, class_index: int, link_values: Sequence[Floats]) -> Floats:
@@ -25,7 +26,7 @@ def shortest_route_skims(equilibrium: Equilibrium, class_index: int, link_values
     pairs = Pairs.where(np.ones((zones, zones), bool))
     skims = np.zeros((1 + len(link_values), zones, zones))
     skims[:, pairs.origin, pairs.destination] = skim_shortest(
-        users.network, equilibrium.time + users.fixed_cost, pairs, equilibrium.model.workers, link_values
+        users.roads, equilibrium.time + users.fixed_cost, pairs, equilibrium.model.workers, link_values
     )
     return skims
 
@@ -65,10 +66,11 @@ def choice_skims(
 
     def search_and_skim(block: slice) -> None:
         pairs = others[block]
-        also_at = link_cost if users.search.refresh_rounds else None
-        routes = RouteSet(
-            pairs, [finder.find_block(pairs, known(pairs) if known else None, also_at)], len(link_cost)
-        )
+        routes = RouteSet(pairs, [finder.find_block(pairs, known(pairs) if known else None)], users.roads)
+        if users.search.refresh_rounds != 0:
+            road_cost, unused = users.roads.along(link_cost), np.empty((2, len(pairs)))
+            grown = grow_block(routes, routes.parts[0], road_cost, 0.0, model.workers, *unused)
+            routes = RouteSet(pairs, [grown], users.roads)
         skim(pairs, routes.unpack(routes.parts[0]))
 
     model.workers.map(search_and_skim, finder.blocks(others), "Skimming")

@@ -54,17 +54,17 @@ def flow_response(first_route: Offsets, route_flow: Floats, theta: float, values
 def choose_and_load(
     block: Block,
     travellers: Travellers,
-    link_cost: Floats,
+    road_cost: Floats,
     overlap: Floats,
     scratch: Scratch,
     route_flow: Floats,
-    link_flow: Floats,
+    road_flow: Floats,
 ) -> None:
-    sum_along_routes(block, link_cost, scratch, route_flow)
+    sum_along_routes(block, road_cost, scratch, route_flow)
     for route in range(len(route_flow)):
         route_flow[route] += travellers.beta * overlap[route]
     split_demand(block.first_route, travellers.demand, travellers.theta, route_flow)
-    load_routes(block, route_flow, scratch, link_flow)
+    load_routes(block, route_flow, scratch, road_flow)
 
 
 @kernel
@@ -72,14 +72,14 @@ def respond_and_load(
     block: Block,
     theta: float,
     route_flow: Floats,
-    link_cost_change: Floats,
+    road_cost_change: Floats,
     scratch: Scratch,
     route_change: Floats,
-    link_change: Floats,
+    road_change: Floats,
 ) -> None:
-    sum_along_routes(block, link_cost_change, scratch, route_change)
+    sum_along_routes(block, road_cost_change, scratch, route_change)
     flow_response(block.first_route, route_flow, theta, route_change)
-    load_routes(block, route_change, scratch, link_change)
+    load_routes(block, route_change, scratch, road_change)
 
 
 def probabilities(first_route: Offsets, theta: float, perceived_cost: Floats) -> Floats:

@@ -17,8 +17,7 @@ from clogit_plugin.core.arrays import Floats
 from clogit_plugin.core.compiled import kernel
 from clogit_plugin.core.options import ChoiceOptions
 from clogit_plugin.core.problem import UserClass
-from clogit_plugin.core.routes.flat import route_sums
-from clogit_plugin.core.routes.store import FlatRoutes
+from clogit_plugin.core.routes.flat import FlatRoutes, route_sums
 
 OverlapModel = Callable[[FlatRoutes, Floats, Floats, ChoiceOptions], Floats]
 """From routes, link lengths, 1 / route length (0 for none) and the options, to the argument of ln."""

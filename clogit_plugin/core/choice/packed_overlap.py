@@ -37,10 +37,10 @@ def find_touched(part: Part) -> Touched:
         room *= 4
 
 
-def packed_overlap(part: Part, touched: Touched, link_length: Floats, out: Floats) -> None:
+def packed_overlap(part: Part, touched: Touched, road_length: Floats, out: Floats) -> None:
     use, shared = (Scratch(np.zeros(part.most_nodes), np.zeros(part.most_detours)) for _ in range(2))
-    sums = _Sums(part.scratch(), use, shared, np.zeros(len(link_length)))
-    _similarity(part.block, touched, link_length, sums, out)
+    sums = _Sums(part.scratch(), use, shared, np.zeros(len(road_length)))
+    _similarity(part.block, touched, road_length, sums, out)
     np.log(out, out=out)
 
 
@@ -90,42 +90,42 @@ class _Sums(NamedTuple):
     length: Scratch
     use: Scratch  # zero between pairs
     shared: Scratch  # Σ w U up to here
-    link_use: Floats  # of the detours' links; zero between pairs
+    road_use: Floats  # of the detours' roads; zero between pairs
 
 
 @subroutine
-def _share(trees: Trees, link_length: Floats, nodes: Indices, detours: Indices, sums: _Sums) -> None:
+def _share(trees: Trees, road_length: Floats, nodes: Indices, detours: Indices, sums: _Sums) -> None:
     """From `use` where routes end, to `shared` at every listed node and detour."""
-    _, use, shared, link_use = sums
+    _, use, shared, road_use = sums
     for place in range(len(detours) - 1, -1, -1):
         detour = detours[np.uint64(place)]
         amount, use.detour[detour] = use.detour[detour], 0.0
         use.detour[trees.detour_parent[detour]] += amount
         use.node[trees.detour_tail[detour]] += amount
         use.node[trees.detour_head[detour]] -= amount
-        link_use[trees.detour_link[detour]] += amount
+        road_use[trees.detour_road[detour]] += amount
     for place in range(len(nodes) - 1, -1, -1):
         node = nodes[np.uint64(place)]
         use.node[trees.node_parent[node]] += use.node[node]
     for place in range(len(nodes)):
         node = nodes[place]
-        along_link, use.node[node] = link_length[trees.node_link[node]] * use.node[node], 0.0
-        shared.node[node] = shared.node[trees.node_parent[node]] + along_link
+        along_road, use.node[node] = road_length[trees.node_road[node]] * use.node[node], 0.0
+        shared.node[node] = shared.node[trees.node_parent[node]] + along_road
     for place in range(len(detours)):
         detour = detours[place]
-        link = trees.detour_link[detour]
+        road = trees.detour_road[detour]
         extra = shared.node[trees.detour_tail[detour]] - shared.node[trees.detour_head[detour]]
-        along_link = link_length[link] * link_use[link]
-        shared.detour[detour] = shared.detour[trees.detour_parent[detour]] + extra + along_link
+        along_road = road_length[road] * road_use[road]
+        shared.detour[detour] = shared.detour[trees.detour_parent[detour]] + extra + along_road
     for place in range(len(detours)):
-        link_use[trees.detour_link[detours[place]]] = 0.0
+        road_use[trees.detour_road[detours[place]]] = 0.0
 
 
 @kernel
-def _similarity(block: Block, touched: Touched, link_length: Floats, sums: _Sums, out: Floats) -> None:
+def _similarity(block: Block, touched: Touched, road_length: Floats, sums: _Sums, out: Floats) -> None:
     for origin in range(len(block.first_pair) - 1):
         trees = trees_of(block, origin)
-        sum_down_trees(trees, link_length, sums.length)
+        sum_down_trees(trees, road_length, sums.length)
         for pair in range(block.first_pair[origin], block.first_pair[origin + 1]):
             routes = range(np.uint64(block.first_route[pair]), np.uint64(block.first_route[pair + 1]))
             destination = block.pair_node[pair]
@@ -139,7 +139,7 @@ def _similarity(block: Block, touched: Touched, link_length: Floats, sums: _Sums
                 arriving += out[route]
             sums.use.node[destination] = arriving
             nodes = touched.nodes.listed[_span(touched.nodes, pair)]
-            _share(trees, link_length, nodes, touched.detours.listed[_span(touched.detours, pair)], sums)
+            _share(trees, road_length, nodes, touched.detours.listed[_span(touched.detours, pair)], sums)
             for route in routes:
                 shared = sums.shared.node[destination] + sums.shared.detour[block.route_detour[route]]
                 out[route] = max(1.0, out[route] * shared)

@@ -1,6 +1,6 @@
-"""The search for one route after some arcs were penalised or removed.
+"""The search for one route after some arcs were removed.
 
-Both only raise costs, so the origin's shortest-path tree stays an exact A* bound. The search runs backwards
+That only raises costs, so the origin's shortest-path tree stays an exact A* bound. The search runs backwards
 from the destination on *extra* costs, the amount by which an arc is worse than the tree, and ends at the
 first node whose own tree path is untouched.
 """
@@ -17,6 +17,7 @@ from clogit_plugin.core.routes.shortest import Tree
 
 # Routes exactly at a limit stay within it, whatever the rounding.
 ROUNDING = 1.0 + 1e-12
+WORK_PER_CALL = 2_000_000  # labelled nodes; a fraction of a second, after which Python sees Ctrl-C
 
 
 class Limits(NamedTuple):
@@ -56,7 +57,7 @@ def new_search(network: Network, tree: Tree, arc_cost: Floats) -> Search:
         one_way_in=np.empty(nodes, bool),
         key=np.full(nodes, np.inf),
         onward_arc=np.empty(nodes, np.uint32),
-        labelled=np.empty(len(arc_cost) + 1, np.uint32),
+        labelled=np.empty(len(tree.heap.node), np.uint32),
         path=np.empty(nodes, np.uint32),
         work=np.zeros(1, np.int64),
     )
@@ -106,20 +107,35 @@ def _price_arcs(search: Search, reached: int, entered_from: Integers) -> None:
 
 
 @subroutine
-def _is_below(search: Search, node: int | np.uint32, root: int) -> bool:
+def most_extra(tree: Tree, limits: Limits, destination: int) -> float:
+    """What `max_detour` allows. No multiple of zero would allow anything, so there it sets no limit."""
+    least = tree.cost[destination]
+    return (limits.max_detour * ROUNDING - 1.0) * least if least > 0 else np.inf
+
+
+@subroutine
+def total_cost(arc_cost: Floats, arcs: Indices) -> float:
+    cost = 0.0
+    for arc in arcs:
+        cost += arc_cost[arc]
+    return cost
+
+
+@subroutine
+def is_below(search: Search, node: int | np.uint32, root: int) -> bool:
     return search.preorder[root] <= search.preorder[node] < search.subtree_end[root]
 
 
 @subroutine
 def is_unavoidable(search: Search, arc: int, destination: int) -> bool:
     head = search.network.head[arc]
-    return search.one_way_in[head] and search.tree.arc[head] == arc and _is_below(search, destination, head)
+    return search.one_way_in[head] and search.tree.arc[head] == arc and is_below(search, destination, head)
 
 
 @subroutine
 def _is_untouched(search: Search, node: np.uint32, touched: Indices) -> bool:
     for root in touched:
-        if _is_below(search, node, root):
+        if is_below(search, node, root):
             return search.preorder[node] == 0
     return True
 
@@ -157,12 +173,23 @@ def find_route(search: Search, destination: int, touched: Indices, bound: float)
             break
         node = following
     else:
-        found = extra
-        while node != destination:
-            search.path[length] = search.onward_arc[node]
-            node = network.head[search.onward_arc[node]]
-            length += 1
-    for node in search.labelled[:labelled]:
-        key[node] = np.inf
-    search.work[0] += labelled
+        length, found = follow_labels(search, node, destination), extra
+    clear_labels(search, labelled)
     return length, found
+
+
+@subroutine
+def follow_labels(search: Search, node: np.uint32, destination: int) -> int:
+    """Write the way from a labelled node to the destination into `search.path`. Returns its length."""
+    length = 0
+    while node != destination:
+        search.path[length] = search.onward_arc[node]
+        node, length = search.network.head[search.onward_arc[node]], length + 1
+    return length
+
+
+@subroutine
+def clear_labels(search: Search, labelled: int) -> None:
+    for node in search.labelled[:labelled]:
+        search.key[node] = np.inf
+    search.work[0] += labelled

@@ -6,67 +6,82 @@ import numpy as np
 
 from clogit_plugin.core.arrays import Indices, Integers, offsets
 from clogit_plugin.core.compiled import kernel, subroutine
+from clogit_plugin.core.routes.flat import FlatRoutes
 from clogit_plugin.core.routes.network import Network
 from clogit_plugin.core.routes.shortest import Tree
-from clogit_plugin.core.routes.store import Block, FlatRoutes, Trees
+from clogit_plugin.core.routes.store import Block, Trees
+
+
+class Detours(NamedTuple):
+    """Equal routes get the same detour number, which makes telling them apart exact."""
+
+    used: Integers  # one cell; past the capacity once it has overflowed
+    parent: Indices
+    arc: Indices
+    table: Indices  # open addressing on (parent, arc); 0 is a free cell
 
 
 class Draft(NamedTuple):
-    """Equal routes get the same detour number, which makes telling them apart exact."""
-
     destination: Indices  # by pair
     route_count: Integers  # by pair
     route: Indices  # by pair and slot: the last detour
-    detour_count: Integers  # one cell; past the capacity once the draft has overflowed
-    detour_parent: Indices
-    detour_arc: Indices
-    detour_table: Indices  # open addressing on (parent, arc); 0 is a free cell
+    detours: Detours
+
+
+def new_detours(most: int) -> Detours:
+    capacity = 1 << most.bit_length()
+    parent, arc = np.zeros((2, capacity), np.uint32)
+    return Detours(np.ones(1, np.int64), parent, arc, np.zeros(2 * capacity, np.uint32))
 
 
 def new_draft(destination: Indices, most_routes: int, most_detours: int) -> Draft:
-    capacity = 1 << most_detours.bit_length()
-    return Draft(
-        destination,
-        np.zeros(len(destination), np.int64),
-        np.empty((len(destination), most_routes), np.uint32),
-        np.ones(1, np.int64),
-        np.zeros(capacity, np.uint32),
-        np.zeros(capacity, np.uint32),
-        np.zeros(2 * capacity, np.uint32),
-    )
+    routes = np.zeros((len(destination), most_routes), np.uint32)
+    return Draft(destination, np.zeros(len(destination), np.int64), routes, new_detours(most_detours))
 
 
 def has_overflowed(draft: Draft) -> bool:
-    return bool(draft.detour_count[0] > len(draft.detour_arc))
+    return bool(draft.detours.used[0] > len(draft.detours.arc))
 
 
 @subroutine
-def _extend(draft: Draft, parent: int, arc: int) -> int:
-    mask = len(draft.detour_table) - 1
+def extend(detours: Detours, parent: int, arc: int) -> int:
+    """The number of the detour that takes `arc` after `parent`."""
+    mask = len(detours.table) - 1
     cell = ((parent * 0x9E3779B1 + arc * 0x5BD1E995) >> 11) & mask
-    while draft.detour_table[cell]:
-        detour = draft.detour_table[cell]
-        if draft.detour_parent[detour] == parent and draft.detour_arc[detour] == arc:
+    while detours.table[cell]:
+        detour = detours.table[cell]
+        if detours.parent[detour] == parent and detours.arc[detour] == arc:
             return detour
         cell = (cell + 1) & mask
-    detour = draft.detour_count[0]
-    draft.detour_count[0] += 1
-    if detour >= len(draft.detour_arc):
+    detour = detours.used[0]
+    detours.used[0] += 1
+    if detour >= len(detours.arc):
         return 0
-    draft.detour_table[cell] = detour
-    draft.detour_parent[detour] = parent
-    draft.detour_arc[detour] = arc
+    detours.table[cell], detours.parent[detour], detours.arc[detour] = detour, parent, arc
     return detour
 
 
 @subroutine
-def number_route(network: Network, tree: Tree, draft: Draft, arcs: Indices) -> int:
+def number_route(network: Network, tree: Tree, detours: Detours, arcs: Indices) -> int:
     """The number of the route that follows the tree to the start of `arcs`, and then takes them."""
     route = 0
     for arc in arcs:
         if tree.arc[network.head[arc]] != arc:
-            route = _extend(draft, route, arc)
-    return route
+            route = extend(detours, route, arc)
+    return route if detours.used[0] <= len(detours.arc) else 0  # whatever overflows must still be a route
+
+
+@subroutine
+def trace_route(network: Network, tree: Tree, detours: Detours, node: int, route: int, room: Indices) -> int:
+    """Write the arcs of a numbered route to `node` at the end of `room`. Returns where they start."""
+    start = len(room)
+    while node != tree.order[0]:
+        arc = tree.arc[node]
+        if route and network.head[detours.arc[route]] == node:
+            arc, route = detours.arc[route], detours.parent[route]
+        start -= 1
+        room[start], node = arc, network.tail[arc]
+    return start
 
 
 @subroutine
@@ -94,62 +109,68 @@ def keep_flat_routes(network: Network, tree: Tree, draft: Draft, arcs: FlatRoute
     for pair in range(len(draft.destination)):
         for route in range(arcs.first_route[pair], arcs.first_route[pair + 1]):
             route_arcs = arcs.link[arcs.first_link[route] : arcs.first_link[route + 1]]
-            keep_route(draft, pair, number_route(network, tree, draft, route_arcs))
+            keep_route(draft, pair, number_route(network, tree, draft.detours, route_arcs))
 
 
 def pack(network: Network, tree: Tree, reached: int, draft: Draft) -> Block:
-    """The block of this one origin, without the nodes and detours that no route needs."""
-    detour_count = int(draft.detour_count[0])
+    """The block of this one origin, without the nodes and detours that no route needs.
+
+    It depends on the routes alone, so that saved routes give the same sums as searched ones, to the last bit.
+    """
+    detour_count = int(draft.detours.used[0])
     last_detour = draft.route[np.arange(draft.route.shape[1]) < draft.route_count[:, None]]
-    node_number, detour_number = np.zeros(network.node_count, np.uint32), np.zeros(detour_count, np.uint32)
-    node_number[draft.destination] = detour_number[last_detour] = 1
+    node_number = np.zeros(network.node_count, np.uint32)
+    node_number[draft.destination] = 1
     trees = Trees(*np.zeros((2, reached), np.uint32), *np.zeros((4, detour_count), np.uint32))
-    nodes, detours = _prune(network, tree, reached, draft, node_number, detour_number, trees)
+    detours = _renumber_detours(draft.detours, last_detour, np.zeros(detour_count, np.uint32), trees)
+    nodes = _renumber_nodes(network, tree, reached, detours, node_number, trees)
     return Block(
         np.array([0, nodes]),
         np.array([0, detours]),
         np.array([0, len(draft.destination)]),
         offsets(draft.route_count),
         node_number[draft.destination],
-        detour_number[last_detour],
+        last_detour,
         Trees(*(array[:nodes] for array in trees[:2]), *(array[:detours] for array in trees[2:])),
     )
 
 
 @kernel
-def _prune(
-    network: Network,
-    tree: Tree,
-    reached: int,
-    draft: Draft,
-    node_number: Indices,
-    detour_number: Indices,
-    trees: Trees,
-) -> tuple[int, int]:
-    """The number arrays come in marking where routes end, and go out holding the new numbers."""
-    for detour in range(len(detour_number) - 1, 0, -1):
-        if detour_number[detour]:
-            arc = draft.detour_arc[detour]
-            detour_number[draft.detour_parent[detour]] = 1
-            node_number[network.tail[arc]] = node_number[network.head[arc]] = 1
-    for node in tree.order[reached - 1 : 0 : -1]:
-        node_number[network.tail[tree.arc[node]]] |= node_number[node]
+def _renumber_detours(detours: Detours, last_detour: Indices, number: Indices, trees: Trees) -> int:
+    """In the order in which routes need them. Changes `last_detour`, and returns how many there are."""
+    count = 1
+    for route, last in enumerate(last_detour):
+        detour, first = last, count
+        while detour and not number[detour]:
+            detour, count = detours.parent[detour], count + 1
+        detour, known = last, number[detour]
+        for place in range(count - 1, first - 1, -1):
+            number[detour], trees.detour_road[place] = place, detours.arc[detour]
+            trees.detour_parent[place] = place - 1 if place > first else known
+            detour = detours.parent[detour]
+        last_detour[route] = number[last]
+    return count
 
-    node_number[tree.order[0]] = detour_number[0] = 0
-    nodes = detours = 1
+
+@kernel
+def _renumber_nodes(
+    network: Network, tree: Tree, reached: int, detours: int, number: Indices, trees: Trees
+) -> int:
+    """`number` comes in marking the destinations. Returns how many nodes are needed."""
+    for arc in trees.detour_road[1:detours]:
+        number[network.tail[arc]] = number[network.head[arc]] = 1
+    for node in tree.order[reached - 1 : 0 : -1]:
+        number[network.tail[tree.arc[node]]] |= number[node]
+    number[tree.order[0]], nodes = 0, 1
     for node in tree.order[1:reached]:
-        if node_number[node]:
-            node_number[node] = nodes
-            trees.node_parent[nodes] = node_number[network.tail[tree.arc[node]]]
-            trees.node_link[nodes] = network.link[tree.arc[node]]
+        if number[node]:
+            number[node], arc = nodes, tree.arc[node]
+            trees.node_parent[nodes], trees.node_road[nodes] = number[network.tail[arc]], arc
             nodes += 1
-    for detour in range(1, len(detour_number)):
-        if detour_number[detour]:
-            arc = draft.detour_arc[detour]
-            detour_number[detour] = detours
-            trees.detour_parent[detours] = detour_number[draft.detour_parent[detour]]
-            trees.detour_link[detours] = network.link[arc]
-            trees.detour_tail[detours] = node_number[network.tail[arc]]
-            trees.detour_head[detours] = node_number[network.head[arc]]
-            detours += 1
-    return nodes, detours
+    for detour in range(1, detours):
+        arc = trees.detour_road[detour]
+        trees.detour_tail[detour], trees.detour_head[detour] = (
+            number[network.tail[arc]],
+            number[network.head[arc]],
+        )
+    return nodes

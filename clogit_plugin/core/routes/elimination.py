@@ -9,57 +9,128 @@ from typing import NamedTuple
 
 import numpy as np
 
-from clogit_plugin.core.arrays import Floats, Indices
-from clogit_plugin.core.compiled import subroutine
-from clogit_plugin.core.routes.astar import ROUNDING, Limits, Search, find_route, is_unavoidable
-from clogit_plugin.core.routes.draft import Draft, holds, number_route
+from clogit_plugin.core.arrays import Floats, Indices, Integers
+from clogit_plugin.core.compiled import kernel, subroutine
+from clogit_plugin.core.routes.astar import (
+    WORK_PER_CALL,
+    Limits,
+    Search,
+    clear_labels,
+    find_route,
+    follow_labels,
+    is_below,
+    is_unavoidable,
+    most_extra,
+)
+from clogit_plugin.core.routes.draft import Draft, holds, number_route, trace_route
+from clogit_plugin.core.routes.heap import drop_least, push
 from clogit_plugin.core.routes.network import Network
-from clogit_plugin.core.routes.shortest import NO_ARC
+
+
+class Found(NamedTuple):
+    """The cheapest new routes so far, in order."""
+
+    route: Indices
+    source: Indices  # the slot of the route that it came from
+    arc: Indices  # the arc removed from that one
+    extra: Floats
+    used: Integers  # one cell
 
 
 class Removals(NamedTuple):
-    # By slot of a kept route: the slot of the route that it came from, and the arc removed from that one.
+    # By slot of a kept route, as in `Found`.
     source: Indices
     arc: Indices
     saved_extra: Floats
     touched: Indices
-    # The cheapest new routes of this round, in order.
-    found_route: Indices
-    found_arc: Indices
-    found_extra: Floats
+    current: Indices  # room for the route of this round
+    found: Found
 
 
-def new_removals(max_routes: int) -> Removals:
-    source, arc, touched, found_route, found_arc = np.zeros((5, max_routes + 1), np.uint32)
+def new_removals(network: Network, max_routes: int) -> Removals:
+    source, arc, route, found_source, found_arc = np.zeros((5, max_routes + 1), np.uint32)
     saved_extra, found_extra = np.empty((2, max_routes + 1))
-    return Removals(source, arc, saved_extra, touched, found_route, found_arc, found_extra)
+    touched, current = np.empty((2, max_routes + network.node_count + 1), np.uint32)
+    cheapest = Found(route, found_source, found_arc, found_extra, np.zeros(1, np.int64))
+    return Removals(source, arc, saved_extra, touched, current, cheapest)
 
 
 @subroutine
-def eliminate_links(search: Search, draft: Draft, removals: Removals, limits: Limits, pair: int) -> None:
-    """Fill a pair that holds only its shortest route."""
-    bound = (limits.max_detour * ROUNDING - 1.0) * search.tree.cost[draft.destination[pair]]
-    for slot in range(limits.rounds):
-        if slot >= draft.route_count[pair] or draft.route_count[pair] >= limits.max_routes:
-            return
-        touched, earlier = 0, slot
-        while earlier:
-            arc = removals.arc[earlier]
-            removals.saved_extra[earlier], search.extra[arc] = search.extra[arc], np.inf
-            touched = _touch(search, removals, touched, arc)
-            earlier = removals.source[earlier]
-        count = draft.route_count[pair]
-        found = _remove_each_link(
-            search, draft, removals, pair, slot, touched, bound, limits.max_routes - count
-        )
-        for index in range(found):
-            draft.route[pair, count + index] = removals.found_route[index]
-            removals.source[count + index], removals.arc[count + index] = slot, removals.found_arc[index]
-        draft.route_count[pair] += found
-        earlier = slot
-        while earlier:
-            search.extra[removals.arc[earlier]] = removals.saved_extra[earlier]
-            earlier = removals.source[earlier]
+def list_by_cost(
+    found: Found, room: int, bound: float, route: int, source: int, arc: int, extra: float
+) -> float:
+    """List a route among the `room` cheapest. Returns the bound that the next one has to meet."""
+    place = found.used[0]
+    while place and found.extra[place - 1] > extra:
+        found.route[place], found.source[place] = found.route[place - 1], found.source[place - 1]
+        found.arc[place], found.extra[place] = found.arc[place - 1], found.extra[place - 1]
+        place -= 1
+    found.route[place], found.source[place], found.arc[place], found.extra[place] = route, source, arc, extra
+    found.used[0] = min(found.used[0] + 1, room)
+    return found.extra[room - 1] if found.used[0] == room else bound
+
+
+@kernel
+def eliminate_links(search: Search, draft: Draft, removals: Removals, limits: Limits, pair: int) -> int:
+    """Fill pairs that hold only their shortest route, from `pair` on for a while. Returns the next to do."""
+    found, search.work[0] = removals.found, 0
+    while pair < len(draft.destination) and search.work[0] < WORK_PER_CALL:
+        bound = most_extra(search.tree, limits, draft.destination[pair])
+        for slot in range(limits.rounds):
+            count, found.used[0] = draft.route_count[pair], 0
+            if slot >= count or count >= limits.max_routes:
+                break
+            room = limits.max_routes - count
+            if slot or not _replace_tree_links(search, draft, found, pair, bound, room):
+                _remove_each_link(search, draft, removals, pair, slot, bound, room)
+            for index in range(found.used[0]):
+                draft.route[pair, count + index] = found.route[index]
+                removals.source[count + index], removals.arc[count + index] = slot, found.arc[index]
+            draft.route_count[pair] += found.used[0]
+        pair += 1
+    return pair
+
+
+@subroutine
+def _replace_tree_links(
+    search: Search, draft: Draft, found: Found, pair: int, bound: float, room: int
+) -> bool:
+    """The first round in one search. False if that ran out of space.
+
+    Without the tree arc into a node, the search stays within that node's subtree. Subtrees only grow on the
+    way to the origin, so each search goes on from the labels of the last.
+    """
+    network, tree, heap, key = search.network, search.tree, search.tree.heap, search.key
+    destination = node = draft.destination[pair]
+    key[node], search.labelled[0] = 0.0, node
+    size, labelled, last, last_extra = push(heap, 0, 0.0, node), 1, node, -1.0
+    while node != tree.order[0] and labelled <= len(network.tail):
+        removed = tree.arc[node]
+        while size and heap.key[1] <= bound and not is_unavoidable(search, removed, destination):
+            extra, reached = heap.key[1], heap.node[1]
+            if extra == key[reached] and not is_below(search, reached, node):
+                if (reached, extra) != (last, last_extra):
+                    arcs = search.path[: follow_labels(search, reached, destination)]
+                    route, last, last_extra = number_route(network, tree, draft.detours, arcs), reached, extra
+                    if not holds(found.route[: found.used[0]], route):
+                        bound = list_by_cost(found, room, bound, route, 0, removed, extra)
+                break
+            size = drop_least(heap, size)
+            if extra == key[reached]:
+                for arc in range(
+                    np.uint64(network.first_in[reached]), np.uint64(network.first_in[reached + 1])
+                ):
+                    tail, through = network.tail[arc], extra + search.extra[arc]
+                    if (through <= bound) & (through < key[tail]) & (arc != removed):
+                        key[tail], search.onward_arc[tail], search.labelled[labelled] = through, arc, tail
+                        size, labelled = push(heap, size, through, tail), labelled + 1
+        node = network.tail[removed]
+        if key[node] > 0:
+            key[node], search.labelled[labelled] = 0.0, node
+            size, labelled = push(heap, size, 0.0, node), labelled + 1
+        search.onward_arc[node] = removed
+    clear_labels(search, labelled)
+    return node == tree.order[0]
 
 
 @subroutine
@@ -71,60 +142,31 @@ def _touch(search: Search, removals: Removals, touched: int, arc: int) -> int:
 
 @subroutine
 def _remove_each_link(
-    search: Search,
-    draft: Draft,
-    removals: Removals,
-    pair: int,
-    slot: int,
-    touched: int,
-    bound: float,
-    room: int,
-) -> int:
-    """List the `room` cheapest new routes. Returns how many there are."""
-    network, tree, destination = search.network, search.tree, draft.destination[pair]
-    node, detour, found, onward = destination, draft.route[pair, slot], 0, NO_ARC
-    while node != tree.order[0]:
-        arc = tree.arc[node]
-        if detour and network.head[draft.detour_arc[detour]] == node:
-            arc, detour = draft.detour_arc[detour], draft.detour_parent[detour]
+    search: Search, draft: Draft, removals: Removals, pair: int, slot: int, bound: float, room: int
+) -> None:
+    """List the `room` cheapest new routes."""
+    network, tree, destination, found = search.network, search.tree, draft.destination[pair], removals.found
+    touched, earlier, found.used[0] = 0, slot, 0
+    while earlier:
+        arc = removals.arc[earlier]
+        removals.saved_extra[earlier], search.extra[arc] = search.extra[arc], np.inf
+        touched, earlier = _touch(search, removals, touched, arc), removals.source[earlier]
+    start = trace_route(network, tree, draft.detours, destination, draft.route[pair, slot], removals.current)
+    arcs = removals.current[start:]
+    for arc in arcs[::-1]:
         # Removing a zone's only connector would search the whole network in vain.
-        if not (
-            is_unavoidable(search, arc, destination)
-            or (onward != NO_ARC and _is_one_road(network, arc, onward))
-        ):
-            saved, search.extra[arc] = search.extra[arc], np.inf
-            roots = removals.touched[: _touch(search, removals, touched, arc)]
-            length, extra = find_route(search, destination, roots, bound)
-            search.extra[arc] = saved
-            if extra < np.inf:
-                route = number_route(network, tree, draft, search.path[:length])
-                if not (
-                    holds(draft.route[pair, : draft.route_count[pair]], route)
-                    or holds(removals.found_route[:found], route)
-                ):
-                    _list_by_cost(removals, found, route, arc, extra)
-                    found = min(found + 1, room)
-                    bound = removals.found_extra[room - 1] if found == room else bound
-        node, onward = network.tail[arc], arc
-    return found
-
-
-@subroutine
-def _is_one_road(network: Network, arc: int, onward: np.uint32) -> bool:
-    """Whether routes can pass the node between two arcs in no other way, so removing either is alike."""
-    node, ways = network.head[arc], 0
-    for other in range(network.first_in[node], network.first_in[node + 1]):
-        ways += network.tail[other] != network.head[onward]
-    for other in network.out_arc[network.first_out[node] : network.first_out[node + 1]]:
-        ways += network.head[other] != network.tail[arc]
-    return ways == 2
-
-
-@subroutine
-def _list_by_cost(removals: Removals, place: int, route: int, arc: int, extra: float) -> None:
-    while place and removals.found_extra[place - 1] > extra:
-        removals.found_route[place] = removals.found_route[place - 1]
-        removals.found_arc[place] = removals.found_arc[place - 1]
-        removals.found_extra[place] = removals.found_extra[place - 1]
-        place -= 1
-    removals.found_route[place], removals.found_arc[place], removals.found_extra[place] = route, arc, extra
+        if is_unavoidable(search, arc, destination):
+            continue
+        saved, search.extra[arc] = search.extra[arc], np.inf
+        roots = removals.touched[: _touch(search, removals, touched, arc)]
+        length, extra = find_route(search, destination, roots, bound)
+        search.extra[arc] = saved
+        if extra < np.inf:
+            route = number_route(network, tree, draft.detours, search.path[:length])
+            held = draft.route[pair, : draft.route_count[pair]]
+            if not (holds(held, route) or holds(found.route[: found.used[0]], route)):
+                bound = list_by_cost(found, room, bound, route, slot, arc, extra)
+    earlier = slot
+    while earlier:
+        search.extra[removals.arc[earlier]] = removals.saved_extra[earlier]
+        earlier = removals.source[earlier]

@@ -1,10 +1,27 @@
-"""Sums over routes that are written out link by link: the plain counterparts of the store's kernels."""
+"""Routes that are written out, and sums over them: the plain counterparts of the store's kernels."""
+
+from typing import NamedTuple
 
 import numpy as np
 
-from clogit_plugin.core.arrays import Floats, Indices, Offsets
+from clogit_plugin.core.arrays import Floats, Indices, Integers, Offsets, members, offsets
 from clogit_plugin.core.compiled import kernel
-from clogit_plugin.core.routes.store import FlatRoutes
+
+
+class FlatRoutes(NamedTuple):
+    """Routes written out in travel order: link by link, or road by road where that is said."""
+
+    first_route: Offsets  # by pair
+    first_link: Offsets  # by route
+    link: Indices
+
+    def of_pairs(self, chosen: Integers) -> "FlatRoutes":
+        routes = members(self.first_route, chosen)
+        return FlatRoutes(
+            offsets(np.diff(self.first_route)[chosen]),
+            offsets(np.diff(self.first_link)[routes]),
+            self.link[members(self.first_link, routes)],
+        )
 
 
 def route_sums(routes: FlatRoutes, link_value: Floats) -> Floats:

@@ -1,34 +1,36 @@
 """Builds route sets, origin by origin on the worker threads."""
 
 import hashlib
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
 
-from clogit_plugin.core.arrays import Flags, Floats
+from clogit_plugin.core.arrays import Floats
 from clogit_plugin.core.options import SearchOptions
 from clogit_plugin.core.routes.astar import Limits, new_search, prepare_search
 from clogit_plugin.core.routes.draft import Draft, has_overflowed, keep_flat_routes, new_draft, pack
-from clogit_plugin.core.routes.elimination import new_removals
+from clogit_plugin.core.routes.elimination import eliminate_links, new_removals
+from clogit_plugin.core.routes.flat import FlatRoutes
 from clogit_plugin.core.routes.known import KnownRoutes
-from clogit_plugin.core.routes.network import Network, Pairs
-from clogit_plugin.core.routes.pairwise import search_pairs
-from clogit_plugin.core.routes.penalty import new_penalties
+from clogit_plugin.core.routes.network import Pairs
+from clogit_plugin.core.routes.penalty import new_penalties, penalise_links, prepare_penalties
 from clogit_plugin.core.routes.penalty_trees import factors_by_zones_served, keep_tree_routes, penalise_tree
+from clogit_plugin.core.routes.ranking import fill_places
+from clogit_plugin.core.routes.roads import Roads
 from clogit_plugin.core.routes.shortest import grow_tree, new_tree
-from clogit_plugin.core.routes.store import Block, FlatRoutes, Part, RouteSet, join_blocks
+from clogit_plugin.core.routes.store import Block, RouteSet, join_blocks
 from clogit_plugin.core.workers import Workers
 
-_LEAST_ROUTES_IN_BLOCK = 10_000
 # Rises when a search changes, so that a warm start does not take older route sets for current ones.
-_REVISION = 1
+_REVISION = 2
 
 
 @dataclass(frozen=True)
 class RouteFinder:
     """Finds routes for pairs that the network joins. A pair's routes do not depend on the other pairs."""
 
-    network: Network
+    roads: Roads
     link_cost: Floats
     options: SearchOptions
     workers: Workers
@@ -39,67 +41,48 @@ class RouteFinder:
         def build(block: slice) -> Block:
             return self.find_block(pairs[block], known(pairs[block]) if known else None)
 
-        return RouteSet(
-            pairs, self.workers.map(build, self.blocks(pairs), "Finding routes"), len(self.link_cost)
-        )
+        return RouteSet(pairs, self.workers.map(build, self.blocks(pairs), "Finding routes"), self.roads)
 
     def blocks(self, pairs: Pairs) -> list[slice]:
-        return pairs.blocks(_LEAST_ROUTES_IN_BLOCK // self.options.max_routes)
+        return pairs.route_blocks(self.options.max_routes)
 
     def fingerprint(self) -> str:
         """Equal for two finders only if they find the same routes."""
-        network, options = self.network, self.options.model_dump(exclude={"refresh_rounds"})
+        roads, options = self.roads, self.options.model_dump(exclude={"refresh_rounds", "route_gap"})
+        network = roads.network
         digest = hashlib.sha256(f"{_REVISION} {options} {network[-2:]} {network.node_count}".encode())
-        for array in (network.tail, network.head, network.link, self.link_cost[network.link]):
+        for array in (network.tail, network.head, roads.first_link, roads.link, roads.along(self.link_cost)):
             digest.update(array.tobytes())
         return f"{len(self.link_cost)}-{digest.hexdigest()}"
 
-    def find_block(
-        self, pairs: Pairs, known: FlatRoutes | None = None, also_at: Floats | None = None
-    ) -> Block:
-        """One block, from inside a worker's task. `also_at` adds the shortest routes at those link costs."""
-        builder = _OriginBuilder(self)
-        if known is not None:
-            arc_of_link = np.zeros(len(self.link_cost), np.uint32)
-            arc_of_link[self.network.link] = np.arange(len(self.network.link))
-            known = known._replace(link=arc_of_link[known.link])
-        arc_cost = None if also_at is None else also_at[self.network.link]
-        blocks = []
+    def find_block(self, pairs: Pairs, known: FlatRoutes | None = None) -> Block:
+        """One block, from inside a worker's task."""
+        builder, blocks, known = _OriginBuilder(self), [], known and self.roads.as_roads(known)
         for group in pairs.by_origin():
             arcs = known and known._replace(first_route=known.first_route[group.start : group.stop + 1])
-            blocks.append(builder.build(pairs[group], arcs, arc_cost))
+            blocks.append(builder.build(pairs[group], arcs))
         return join_blocks(blocks)
-
-    def with_shortest(self, routes: RouteSet, link_cost: Floats, lacking: Flags) -> RouteSet:
-        """`routes`, plus the shortest route at `link_cost` for the pairs marked as lacking it."""
-
-        def extend(part: Part) -> Block:
-            if not lacking[part.pairs].any():
-                return part.block
-            return self.find_block(routes.pairs[part.pairs], routes.unpack(part), link_cost)
-
-        return RouteSet(routes.pairs, self.workers.map(extend, routes.parts), routes.link_count)
 
 
 class _OriginBuilder:
     """One thread's search state."""
 
     def __init__(self, finder: RouteFinder) -> None:
-        self.network, self.options, self.workers = finder.network, finder.options, finder.workers
-        self.arc_cost = finder.link_cost[self.network.link]
+        self.network, self.options, self.workers = finder.roads.network, finder.options, finder.workers
+        self.arc_cost = finder.roads.along(finder.link_cost)
         self.tree, self.other_tree = new_tree(self.network), new_tree(self.network)
         self.search = new_search(self.network, self.tree, self.arc_cost)
-        self.removals = new_removals(self.options.max_routes)
-        self.penalties = new_penalties(self.arc_cost)
+        self.removals = new_removals(self.network, self.options.max_routes)
+        self.penalties = new_penalties(self.network)
         options = self.options
         self.limits = Limits(options.max_routes, options.rounds, options.penalty, options.max_detour)
-        self.detours_per_route = 2
+        self.detours_per_route = 4
 
-    def build(self, pairs: Pairs, known: FlatRoutes | None, also_at: Floats | None) -> Block:
+    def build(self, pairs: Pairs, known: FlatRoutes | None) -> Block:
         origin = int(pairs.origin[0])
         reached = grow_tree(self.network, self.arc_cost, origin, self.tree)
         most_known = 0 if known is None else int(np.diff(known.first_route).max())
-        most_routes = max(self.options.max_routes, most_known) + 1
+        most_routes = max(self.options.max_routes, most_known)
         while True:
             self.workers.checkpoint()
             most_detours = 1000 + self.detours_per_route * len(pairs) * min(most_routes, 100)
@@ -107,9 +90,6 @@ class _OriginBuilder:
             if known is not None:
                 keep_flat_routes(self.network, self.tree, draft, known)
             self._search_empty_pairs(draft, origin, reached)
-            if also_at is not None:
-                grow_tree(self.network, also_at, origin, self.other_tree)
-                self._keep_other_tree(draft, Limits(most_routes, 0, 1.0, np.inf))
             if not has_overflowed(draft):
                 return pack(self.network, self.tree, reached, draft)
             self.detours_per_route *= 4
@@ -131,16 +111,26 @@ class _OriginBuilder:
         draft.route[empty], draft.route_count[empty] = searched.route, searched.route_count
 
     def _search_by_pair(self, draft: Draft, reached: int) -> None:
-        most = self.options.max_routes
-        shares = {"elimination": (most, 0), "penalty": (0, most), "combined": (most // 2 + 1, most)}
-        eliminating, penalising = (self.limits._replace(max_routes=n) for n in shares[self.options.method])
-        prepare_search(self.search, reached)
+        method, limits, search = self.options.method, self.limits, self.search
+        prepare_search(search, reached)
+        if method != "penalty":
+            share = limits.max_routes // 2 + 1 if method == "combined" else limits.max_routes
+            self._pair_by_pair(eliminate_links, draft, limits._replace(max_routes=share))
+        if method != "elimination" and limits.rounds:
+            # Depth first, destinations that follow each other lie near each other.
+            pairs = np.argsort(search.preorder[draft.destination])
+            pairs = pairs[draft.route_count[pairs] < limits.max_routes]
+            prepare_penalties(search, reached, *self.penalties)
+            while not penalise_links(search, draft, *self.penalties, limits, pairs):
+                self.workers.checkpoint()
+        if method == "combined" and self.options.search_budget is None:
+            self._pair_by_pair(fill_places, draft, limits)
+
+    def _pair_by_pair(self, search_from: Callable[..., int], draft: Draft, limits: Limits) -> None:
         pair = 0
         while pair < len(draft.destination) and not has_overflowed(draft):
             self.workers.checkpoint()
-            pair = search_pairs(
-                self.search, draft, self.removals, eliminating, self.penalties, penalising, pair
-            )
+            pair = search_from(self.search, draft, self.removals, limits, pair)
 
     def _search_by_trees(self, draft: Draft, origin: int, reached: int) -> None:
         penalised, tree = self.arc_cost.copy(), self.tree
@@ -153,9 +143,6 @@ class _OriginBuilder:
             penalise_tree(self.network, tree, reached, factors, penalised, zones_served)
             tree = self.other_tree
             grow_tree(self.network, penalised, origin, tree)
-            self._keep_other_tree(draft, self.limits)
-
-    def _keep_other_tree(self, draft: Draft, limits: Limits) -> None:
-        keep_tree_routes(
-            self.network, self.tree, self.other_tree, self.arc_cost, draft, limits, self.search.path
-        )
+            keep_tree_routes(
+                self.network, self.tree, tree, self.arc_cost, draft, self.limits, self.search.path
+            )

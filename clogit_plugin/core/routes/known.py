@@ -6,8 +6,9 @@ import numpy as np
 
 from clogit_plugin.core.arrays import Indices, Integers, join_offsets, offsets, positions
 from clogit_plugin.core.compiled import kernel
+from clogit_plugin.core.routes.flat import FlatRoutes
 from clogit_plugin.core.routes.network import Network, Pairs
-from clogit_plugin.core.routes.store import FlatRoutes, RouteSet
+from clogit_plugin.core.routes.store import RouteSet
 
 KnownRoutes = Callable[[Pairs], FlatRoutes]
 """The known routes of the given pairs; none for a pair that it does not know."""

@@ -12,6 +12,8 @@ import numpy as np
 
 from clogit_plugin.core.arrays import Flags, Indices, Integers, Offsets, offsets
 
+_LEAST_ROUTES_IN_BLOCK = 10_000
+
 
 class Network(NamedTuple):
     first_in: Offsets
@@ -74,6 +76,9 @@ class Pairs:
     def by_origin(self) -> list[slice]:
         starts = np.flatnonzero(np.diff(self.origin.astype(np.int64), prepend=-1)).tolist()
         return [slice(a, b) for a, b in zip(starts, [*starts[1:], len(self)], strict=False)]
+
+    def route_blocks(self, max_routes: int) -> list[slice]:
+        return self.blocks(_LEAST_ROUTES_IN_BLOCK // max_routes)
 
     def blocks(self, least_pairs: int, most_blocks: int = 64) -> list[slice]:
         """Runs of whole origins with about equally many pairs."""

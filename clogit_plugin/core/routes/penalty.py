@@ -1,73 +1,218 @@
-"""Link penalty (De La Barra et al.): multiply the costs on the last route found, and search again."""
+"""Link penalty (De La Barra et al.): multiply the costs on the last route found, and search again.
+
+Eight neighbouring destinations are searched at once, each in its own lane and with its own penalties. A
+search runs backwards on extra costs, as in `astar.py`, but without a heap: it sweeps the nodes from the
+farthest to the origin, until no label falls. Labels do not depend on the order of work, and routes are read
+off the labels alone, so a pair's routes do not depend on its neighbours.
+"""
 
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
-from clogit_plugin.core.arrays import Floats, Indices
-from clogit_plugin.core.compiled import subroutine
-from clogit_plugin.core.routes.astar import ROUNDING, Limits, Search, find_route, is_unavoidable
-from clogit_plugin.core.routes.draft import Draft, keep_route, number_route
+from clogit_plugin.core.arrays import Floats, Indices, Integers
+from clogit_plugin.core.compiled import kernel, subroutine
+from clogit_plugin.core.routes.astar import (
+    ROUNDING,
+    WORK_PER_CALL,
+    Limits,
+    Search,
+    is_unavoidable,
+    most_extra,
+    total_cost,
+)
+from clogit_plugin.core.routes.draft import Draft, keep_route, number_route, trace_route
+from clogit_plugin.core.routes.lanes import LANES, highest_bit, new_table, relax
 from clogit_plugin.core.routes.network import Network
-from clogit_plugin.core.routes.shortest import Tree
 
 MOST_COST = 1e290  # many rounds of a large penalty must not overflow
+_ONE, _WORD, _BIT = np.uint64(1), np.uint64(6), np.uint64(63)
 
 
-class Penalties(NamedTuple):
-    cost: Floats  # by arc, with the penalties so far
-    arc: Indices  # the penalised arcs
-    saved_extra: Floats
+class Sweep(NamedTuple):
+    """The network as one origin sees it. Nodes go by their rank in its tree's order."""
+
+    rank: Indices  # by node
+    first_in: Indices  # by rank
+    tail: Indices  # by entry: one for each arc that a route from this origin can use
+    extra: Floats  # by entry
+    row: Indices  # by entry: its row of `raised`. Row 0 stays zero, for the arcs that no lane has penalised
+    entry: Indices  # by arc
+    raised: Floats  # by row and lane: the penalties so far
+    key: Floats  # by rank and lane: the least extra cost to the destination; infinite between searches
+    bound: Floats  # by lane
+    waiting: NDArray[np.uint64]  # a bit for each rank whose key fell
+    labelled: NDArray[np.uint64]
 
 
-def new_penalties(arc_cost: Floats) -> Penalties:
-    return Penalties(arc_cost.copy(), np.empty(len(arc_cost), np.uint32), np.empty(len(arc_cost)))
+class Lanes(NamedTuple):
+    """What each lane is doing."""
+
+    pair: Integers  # −1 for none
+    rounds: Integers
+    path: Indices  # by lane: the last route found
+    length: Integers
+    rows: Indices  # by lane: the rows that it has raised
+    row_count: Integers
+    counts: Integers  # the pairs taken so far, the rows in use, and the routes traced
+    visited: Integers  # by node: the last route traced through it
+
+
+def new_penalties(network: Network) -> tuple[Sweep, Lanes]:
+    nodes, arcs = network.node_count, len(network.tail) + 1
+    tail, row, entry = np.zeros((3, arcs), np.uint32)
+    rank, first_in = np.zeros((2, nodes + 1), np.uint32)
+    waiting, labelled = np.zeros((2, nodes // 64 + 1), np.uint64)
+    tables = new_table(arcs, 0.0), new_table(nodes, np.inf), new_table(1, 0.0)[0]
+    rounds, length, row_count, counts = np.zeros((4, LANES), np.int64)
+    path, rows = np.empty((LANES, nodes), np.uint32), np.empty((LANES, arcs), np.uint32)
+    return (
+        Sweep(rank, first_in, tail, np.empty(arcs), row, entry, *tables, waiting, labelled),
+        Lanes(np.full(LANES, -1), rounds, path, length, rows, row_count, counts, np.zeros(nodes, np.int64)),
+    )
+
+
+@kernel
+def prepare_penalties(search: Search, reached: int, sweep: Sweep, lanes: Lanes) -> None:
+    network, order, count = search.network, search.tree.order, 0
+    for rank in range(reached):
+        node = order[rank]
+        sweep.rank[node] = rank
+    for rank in range(reached):
+        for arc in range(network.first_in[order[rank]], network.first_in[order[rank] + 1]):
+            if search.extra[arc] < np.inf:
+                sweep.tail[count], sweep.extra[count] = sweep.rank[network.tail[arc]], search.extra[arc]
+                sweep.row[count], sweep.entry[arc] = 0, count
+                count += 1
+        sweep.first_in[rank + 1] = count
+    lanes.counts[0] = lanes.counts[1] = 0
+
+
+@kernel
+def penalise_links(
+    search: Search, draft: Draft, sweep: Sweep, lanes: Lanes, limits: Limits, pairs: Integers
+) -> bool:
+    """Fill `pairs`, which hold at least their shortest routes, for a while. True when all are done."""
+    work = 0
+    while work < WORK_PER_CALL:
+        busy = False
+        for lane in range(LANES):
+            if _occupy(search, draft, sweep, lanes, limits, pairs, lane):
+                _penalise(search, sweep, lanes, limits.penalty, draft.destination[lanes.pair[lane]], lane)
+                busy = True
+        if not busy:
+            return True
+        work += _label(sweep)
+        for lane, pair in enumerate(lanes.pair):
+            if pair >= 0:
+                _trace(search, sweep, lanes, draft.destination[pair], lane)
+                arcs = lanes.path[lane, : lanes.length[lane]]
+                if total_cost(search.extra, arcs) <= most_extra(search.tree, limits, draft.destination[pair]):
+                    keep_route(draft, pair, number_route(search.network, search.tree, draft.detours, arcs))
+        _clear_labels(sweep)
+    return False
 
 
 @subroutine
-def trace_tree_path(network: Network, tree: Tree, node: int, path: Indices) -> int:
-    """Write the tree's arcs from the origin to `node` at the end of `path`. Returns where they start."""
-    start = len(path)
-    while node != tree.order[0]:
-        start -= 1
-        path[start] = tree.arc[node]
-        node = network.tail[tree.arc[node]]
-    return start
+def _occupy(
+    search: Search, draft: Draft, sweep: Sweep, lanes: Lanes, limits: Limits, pairs: Integers, lane: int
+) -> bool:
+    """Give the lane the next pair if its own is done. False if there is none left."""
+    pair = lanes.pair[lane]
+    if pair >= 0 and draft.route_count[pair] < limits.max_routes and lanes.rounds[lane] < limits.rounds:
+        return True
+    for row in lanes.rows[lane, : lanes.row_count[lane]]:
+        sweep.raised[row, lane] = 0.0
+    lanes.pair[lane], lanes.rounds[lane], lanes.row_count[lane] = -1, 0, 0
+    if lanes.counts[0] == len(pairs):
+        return False
+    pair = lanes.pair[lane] = pairs[lanes.counts[0]]
+    lanes.counts[0] += 1
+    start = trace_route(search.network, search.tree, draft.detours, draft.destination[pair], 0, search.path)
+    arcs = search.path[start:]
+    for place, arc in enumerate(arcs):
+        lanes.path[lane, place] = arc
+    lanes.length[lane] = len(arcs)
+    return True
 
 
 @subroutine
-def total_cost(arc_cost: Floats, arcs: Indices) -> float:
-    cost = 0.0
-    for arc in arcs:
-        cost += arc_cost[arc]
-    return cost
+def _penalise(
+    search: Search, sweep: Sweep, lanes: Lanes, penalty: float, destination: int, lane: int
+) -> None:
+    """Raise the costs on the lane's last route, which then bounds the next search, and start that."""
+    bound, rows = 0.0, lanes.row_count[lane]
+    for arc in lanes.path[lane, : lanes.length[lane]]:
+        bound += search.extra[arc]
+        # Every route pays an unavoidable arc's penalty, which would only widen the search.
+        if search.arc_cost[arc] * (penalty - 1) > 0 and not is_unavoidable(search, arc, destination):
+            entry = sweep.entry[arc]
+            if sweep.row[entry] == 0:
+                lanes.counts[1] += 1
+                sweep.row[entry] = lanes.counts[1]
+            raised = sweep.raised[sweep.row[entry]]
+            lanes.rows[lane, rows] = sweep.row[entry]
+            rows += raised[lane] == 0
+            raised[lane] = min(
+                raised[lane] + (search.arc_cost[arc] + raised[lane]) * (penalty - 1), MOST_COST
+            )
+            bound += raised[lane]
+    lanes.row_count[lane], sweep.bound[lane] = rows, bound * ROUNDING + 1e-300
+    lanes.rounds[lane] += 1
+    rank = np.uint64(sweep.rank[destination])
+    sweep.key[rank, lane] = 0.0
+    sweep.waiting[rank >> _WORD] |= _ONE << (rank & _BIT)
 
 
 @subroutine
-def penalise_links(search: Search, draft: Draft, penalties: Penalties, limits: Limits, pair: int) -> None:
-    """Fill a pair that holds its shortest route, and perhaps others."""
-    network, tree, destination = search.network, search.tree, draft.destination[pair]
-    most_cost = limits.max_detour * ROUNDING * tree.cost[destination]
-    arcs = search.path[trace_tree_path(network, tree, destination, search.path) :]
-    penalised = 0
-    for _ in range(limits.rounds):
-        if draft.route_count[pair] >= limits.max_routes:
-            break
-        for arc in arcs:
-            raised = min(penalties.cost[arc] * limits.penalty, MOST_COST)
-            # Every route pays an unavoidable arc's penalty, which would only weaken the bound.
-            if raised <= penalties.cost[arc] or is_unavoidable(search, arc, destination):
-                continue
-            if penalties.cost[arc] == search.arc_cost[arc]:
-                penalties.arc[penalised], penalties.saved_extra[penalised] = arc, search.extra[arc]
-                penalised += 1
-            search.extra[arc] += raised - penalties.cost[arc]
-            penalties.cost[arc] = raised
-        bound = total_cost(search.extra, arcs) * ROUNDING
-        length, _extra = find_route(search, destination, tree.order[:1], bound)
-        arcs = search.path[:length]
-        if total_cost(search.arc_cost, arcs) <= most_cost:
-            keep_route(draft, pair, number_route(network, tree, draft, arcs))
-    for index in range(penalised):
-        arc = penalties.arc[index]
-        penalties.cost[arc], search.extra[arc] = search.arc_cost[arc], penalties.saved_extra[index]
+def _label(sweep: Sweep) -> int:
+    """Bellman and Ford's algorithm in all lanes. Returns the number of nodes that it took up."""
+    _, first_in, tail, extra, row, _, raised, key, bound, waiting, labelled = sweep
+    work, earlier = 0, -1
+    while work > earlier:
+        earlier = work
+        for place in range(len(waiting) - 1, -1, -1):
+            word = np.uint64(place)
+            while waiting[word]:
+                # Taking 64 nodes at a time lets the processor work on the next before this one is done.
+                bits, waiting[word] = waiting[word], 0
+                labelled[word] |= bits
+                while bits:
+                    bit = highest_bit(bits)
+                    bits, node, work = bits ^ (_ONE << bit), (word << _WORD) | bit, work + 1
+                    for entry in range(np.uint64(first_in[node]), np.uint64(first_in[node + _ONE])):
+                        other = np.uint64(tail[entry])
+                        fell = relax(key[other], key[node], extra[entry], raised[row[entry]], bound)
+                        waiting[other >> _WORD] |= fell << (other & _BIT)
+    return work
+
+
+@subroutine
+def _trace(search: Search, sweep: Sweep, lanes: Lanes, destination: int, lane: int) -> None:
+    """Follow the arcs that gave the labels from the origin, depth first since arcs of no cost form cycles."""
+    network, path, length = search.network, lanes.path[lane], 0
+    lanes.counts[2] += 1
+    node, mark = search.tree.order[0], lanes.counts[2]
+    while node != destination:
+        lanes.visited[node], key, onward = mark, sweep.key[sweep.rank[node], lane], -1
+        for arc in network.out_arc[network.first_out[node] : network.first_out[node + 1]]:
+            head, raised = network.head[arc], sweep.raised[sweep.row[sweep.entry[arc]], lane]
+            through = sweep.key[sweep.rank[head], lane] + (search.extra[arc] + raised)
+            onward = arc if (through == key) & (lanes.visited[head] != mark) else onward
+        if onward >= 0:
+            path[length], node, length = onward, network.head[onward], length + 1
+        else:
+            node, length = network.tail[path[length - 1]], length - 1
+    lanes.length[lane] = length
+
+
+@subroutine
+def _clear_labels(sweep: Sweep) -> None:
+    for word in range(np.uint64(len(sweep.labelled))):
+        bits, sweep.labelled[word] = sweep.labelled[word], 0
+        while bits:
+            bit = highest_bit(bits)
+            bits ^= _ONE << bit
+            for lane in range(LANES):
+                sweep.key[(word << _WORD) | bit, lane] = np.inf

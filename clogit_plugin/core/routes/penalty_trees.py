@@ -8,10 +8,10 @@ import numpy as np
 
 from clogit_plugin.core.arrays import Floats, Indices
 from clogit_plugin.core.compiled import kernel
-from clogit_plugin.core.routes.astar import ROUNDING, Limits
-from clogit_plugin.core.routes.draft import Draft, keep_route, number_route
+from clogit_plugin.core.routes.astar import Limits, most_extra, total_cost
+from clogit_plugin.core.routes.draft import Draft, keep_route, number_route, trace_route
 from clogit_plugin.core.routes.network import Network
-from clogit_plugin.core.routes.penalty import MOST_COST, total_cost, trace_tree_path
+from clogit_plugin.core.routes.penalty import MOST_COST
 from clogit_plugin.core.routes.shortest import Tree
 
 
@@ -39,13 +39,11 @@ def penalise_tree(
 @kernel
 def keep_tree_routes(
     network: Network, base: Tree, tree: Tree, arc_cost: Floats, draft: Draft, limits: Limits, path: Indices
-) -> int:
-    """Give each pair with room its route in `tree`. Returns how many routes were new."""
-    added = 0
+) -> None:
+    """Give each pair with room its route in `tree`."""
     for pair, destination in enumerate(draft.destination):
         if draft.route_count[pair] < limits.max_routes:
-            arcs = path[trace_tree_path(network, tree, destination, path) :]
-            most_cost = limits.max_detour * ROUNDING * base.cost[destination]
-            if limits.max_detour == np.inf or total_cost(arc_cost, arcs) <= most_cost:
-                added += keep_route(draft, pair, number_route(network, base, draft, arcs))
-    return added
+            start = trace_route(network, tree, draft.detours, destination, 0, path)
+            arcs = path[start:]
+            if total_cost(arc_cost, arcs) - base.cost[destination] <= most_extra(base, limits, destination):
+                keep_route(draft, pair, number_route(network, base, draft.detours, arcs))

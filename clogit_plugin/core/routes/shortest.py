@@ -9,6 +9,7 @@ from clogit_plugin.core.arrays import Floats, Indices
 from clogit_plugin.core.compiled import kernel
 from clogit_plugin.core.routes.heap import Heap, drop_least, new_heap, push
 from clogit_plugin.core.routes.network import Network, Pairs
+from clogit_plugin.core.routes.roads import Roads
 from clogit_plugin.core.workers import Workers
 
 NO_ARC = np.uint32(0xFFFFFFFF)
@@ -23,9 +24,9 @@ class Tree(NamedTuple):
 
 def new_tree(network: Network) -> Tree:
     nodes = network.node_count
-    return Tree(
-        np.empty(nodes), np.empty(nodes, np.uint32), np.empty(nodes, np.uint32), new_heap(len(network.tail))
-    )
+    # One search pushes each arc at most once. Elimination goes on from an earlier one.
+    heap = new_heap(2 * len(network.tail) + nodes)
+    return Tree(np.empty(nodes), np.empty(nodes, np.uint32), np.empty(nodes, np.uint32), heap)
 
 
 @kernel
@@ -63,11 +64,11 @@ def sum_along_tree(network: Network, tree: Tree, reached: int, arc_value: Floats
 
 
 def skim_shortest(
-    network: Network, link_cost: Floats, pairs: Pairs, workers: Workers, link_values: Sequence[Floats] = ()
+    roads: Roads, link_cost: Floats, pairs: Pairs, workers: Workers, link_values: Sequence[Floats] = ()
 ) -> Floats:
     """Row 0 is each pair's least cost; further rows sum `link_values` along that route. No route: inf."""
-    arc_cost = link_cost[network.link]
-    arc_values = [values[network.link] for values in link_values]
+    network, arc_cost = roads.network, roads.along(link_cost)
+    arc_values = [roads.along(values) for values in link_values]
     skims = np.empty((1 + len(arc_values), len(pairs)))
 
     def skim_block(block: slice) -> None:

@@ -1,7 +1,7 @@
 """The loop that all solvers share. It alone decides when a run has converged."""
 
 import time
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from typing import Literal, NamedTuple
 
@@ -16,7 +16,9 @@ from clogit_plugin.core.solvers.plan import Stage, plan
 from clogit_plugin.core.solvers.step import Step
 from clogit_plugin.core.vectors import distances
 
-Outcome = Literal["converged", "stalled", "out of iterations"]
+Outcome = Literal["converged", "stalled", "out of iterations", "out of memory"]
+Watcher = Callable[[int, float], None]
+"""Told the number and the gap of each iteration."""
 
 # Below this gap, a solver that gains nothing has met the rounding of its own sums and needs little patience.
 _NEAR_ROUNDING = 1e-9
@@ -39,43 +41,73 @@ class Solution:
     outcome: Outcome
 
 
-def solve(model: Model, options: SolverOptions, start: Floats | None = None) -> Solution:
+def solve(
+    model: Model, options: SolverOptions, start: Floats | None = None, watch: Watcher | None = None
+) -> Solution:
     """Iterate until the audited gap is at most `options.gap`.
 
     The first iteration is the logit loading on the empty network, or starts from the link volumes `start`.
     """
     # Overflow in a trial step shows as a gap that is not finite, and the step is then refused.
     with np.errstate(all="ignore"):
-        return _Run(model, options).solve(start)
+        return _Run(model, options, watch).solve(start)
+
+
+def approach(
+    model: Model, options: SolverOptions, start: Floats | None, watch: Watcher
+) -> tuple[State, list[Iteration]]:
+    """As `solve`, but without the audit: for flows that only lead on to others."""
+    with np.errstate(all="ignore"):
+        run = _Run(model, options, watch)
+        steps = run.begin(start)
+        while run.best.gap > options.gap and len(run.iterations) < options.max_iter and run.step(steps):
+            pass
+        return run.best, run.iterations
+
+
+def digits_gained(gap: float, target: float) -> float:
+    """How far a gap has come, from 0 to 1. Gaps fall by factors, so that is measured in digits."""
+    return float(np.nan_to_num(min(np.log(np.clip(gap, 1e-16, 1)) / np.log(max(target, 1e-16)), 1.0)))
 
 
 class _Run:
-    def __init__(self, model: Model, options: SolverOptions) -> None:
-        self.model, self.options = model, options
+    def __init__(self, model: Model, options: SolverOptions, watch: Watcher | None) -> None:
+        self.model, self.options, self.watch = model, options, watch
         self.iterations: list[Iteration] = []
+
+    def begin(self, start: Floats | None) -> Iterator[tuple[str, Step]]:
+        model, stages = self.model, plan(self.options, warm=start is not None)
+        loading = model.load(np.zeros(model.problem.link_count) if start is None else start)
+        is_newton = start is not None and stages[0].name == "newton"
+        settled = settle(model, loading, self.options.gap) if is_newton else None
+        self.state = self.best = settled or model.state(
+            loading.chosen_flow, model.load(loading.chosen_volume)
+        )
+        self._note(stages[0].name, np.nan, np.nan)
+        return self._steps(stages)
+
+    def step(self, steps: Iterator[tuple[str, Step]]) -> bool:
+        """False once no solver can go on."""
+        name, step = next(steps, ("", None))
+        if step is not None:
+            _, squared_change = distances(step.state.flow, self.state.flow)
+            self.state = step.state
+            self._note(name, np.sqrt(squared_change / self.model.route_count), step.size)
+        return step is not None
 
     def solve(self, start: Floats | None) -> Solution:
         model, target = self.model, self.options.gap
-        stages = plan(self.options, warm=start is not None)
-        loading = model.load(np.zeros(model.problem.link_count) if start is None else start)
-        settled = settle(model, loading, target) if start is not None and stages[0].name == "newton" else None
-        state = self.best = settled or model.state(loading.chosen_flow, model.load(loading.chosen_volume))
-        self._note(stages[0].name, state, np.nan, np.nan)
-        steps, audit_below = self._steps(stages), target
+        steps, audit_below = self.begin(start), target
         while True:
-            if state.gap <= audit_below:
+            if (state := self.state).gap <= audit_below:
                 equilibrium = audit(model, state.flow)
                 if equilibrium.gap <= target:
                     return self._finish(equilibrium, "converged")
                 audit_below = state.gap / 2 if state.gap > 0 else -1.0
             if len(self.iterations) >= self.options.max_iter:
                 return self._finish(audit(model, state.flow), "out of iterations")
-            name, step = next(steps, ("", None))
-            if step is None:
+            if not self.step(steps):
                 return self._finish(audit(model, self.best.flow), "stalled")
-            _, squared_change = distances(step.state.flow, state.flow)
-            state = step.state
-            self._note(name, state, np.sqrt(squared_change / model.route_count), step.size)
 
     def _steps(self, stages: list[Stage]) -> Iterator[tuple[str, Step]]:
         for number, stage in enumerate(stages):
@@ -97,13 +129,12 @@ class _Run:
                 if waited >= min(stage.patience, patience):
                     break
 
-    def _note(self, solver: str, state: State, residual: float, step: float) -> None:
+    def _note(self, solver: str, residual: float, step: float) -> None:
+        state = self.state
         objective = self.model.objective(state.flow, state.loading.volume)
         self.iterations.append(Iteration(solver, state.gap, residual, step, objective, time.perf_counter()))
-        # Gaps fall by factors, so progress is measured in digits.
-        digits = np.log(np.clip(self.best.gap, 1e-16, 1)) / np.log(max(self.options.gap, 1e-16))
-        detail = f"iteration {len(self.iterations)}, gap {state.gap:.1e}"
-        self.model.workers.progress("Solving", float(np.nan_to_num(min(digits, 1.0))), detail)
+        if self.watch:
+            self.watch(len(self.iterations), state.gap)
 
     def _finish(self, equilibrium: Equilibrium, outcome: Outcome) -> Solution:
         """The last row of the report describes the flows that are handed out."""

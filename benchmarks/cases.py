@@ -1,0 +1,90 @@
+"""The models that need more than reading a TNTP folder."""
+
+import tempfile
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+from benchmarks.common import stock_graph
+from clogit_plugin.aeq.project.folder import ProjectFolder
+from clogit_plugin.aeq.project.network import ProjectNetwork
+from clogit_plugin.formats.omx import read_omx
+from clogit_plugin.runs.examples import create_example
+from tests.support.networks import Case, from_tntp
+
+AUSTIN, REGIONAL = "Austin-SDB", "chicago-regional"
+# Assumed, in vehicles an hour. Other types have no limit.
+ROANOKE_LANE_CAPACITY = {
+    "interstate_principal_freeway": 2000,
+    "minor_freeway": 1900,
+    "highspeed_ramp": 1500,
+    "lowspeed_ramp": 1200,
+    "principal_arterial": 900,
+    "major_arterial": 850,
+    "minor_arterial": 750,
+    "major_collector": 650,
+    "minor_collector": 600,
+    "local": 500,
+}
+
+
+def _attraction(case: Case, per_minute: float) -> np.ndarray:
+    """exp(−per_minute × free-flow minutes) between different zones."""
+    graph = stock_graph(case)
+    graph.set_skimming(["free_flow_time"])
+    minutes = np.array(graph.compute_skims().results.skims.matrix["free_flow_time"])
+    return np.nan_to_num(np.exp(-per_minute * minutes)) * (1 - np.eye(len(minutes)))
+
+
+def regional(tntp: Path, cells: int = 2_000_000) -> Case:
+    """The collection has no trips for it, so demand falls with free-flow time. The largest cells stay."""
+    case = from_tntp(tntp / REGIONAL)
+    trips = _attraction(case, 0.1)
+    trips.flat[np.argsort(trips, axis=None, kind="stable")[:-cells]] = 0
+    return replace(case, trips=trips * 1_360_427 / trips.sum())
+
+
+def roanoke(gmns: Path) -> Case:
+    """A day's car trips, by a doubly constrained gravity model on the agency's volumes at the centroids."""
+    volumes = pd.read_csv(gmns / "roanoke" / "links_vol.csv").drop_duplicates("link_id")
+    table = pd.read_csv(gmns / "roanoke" / "link.csv").merge(volumes, how="left")
+    table = table[table.allowed_uses.str.contains("c")].reset_index(drop=True)
+    by_lane = table.facility_type.map(ROANOKE_LANE_CAPACITY)
+    links = pd.DataFrame(
+        {
+            "link_id": table.link_id + 1,
+            "a_node": table.from_node_id,
+            "b_node": table.to_node_id,
+            "direction": 1,
+            "free_flow_time": 60 * table.length / table.free_speed,
+            "capacity": (10 * table.lanes.clip(lower=1) * by_lane).fillna(1e9),
+            "b": 0.15,
+            "power": 4.0,
+        }
+    )
+    zones = np.unique(links.a_node[links.a_node < 1000])
+    case = Case(links, zones, np.zeros((len(zones), len(zones))), blocked=True)
+    leaving, arriving = (
+        table.groupby(end).mpo_vol_total.sum().reindex(zones, fill_value=0).to_numpy(float)
+        for end in ("from_node_id", "to_node_id")
+    )
+    trips = _attraction(case, 0.1026)
+    for _ in range(100):
+        trips *= arriving / np.maximum(trips.sum(axis=0), 1e-300)
+        trips *= (leaving / np.maximum(trips.sum(axis=1), 1e-300))[:, None]
+    return replace(case, trips=trips)
+
+
+def coquimbo() -> Case:
+    """The example as it ships."""
+    with tempfile.TemporaryDirectory() as scratch:
+        folder = create_example("coquimbo", Path(scratch) / "coquimbo")
+        table = ProjectNetwork(ProjectFolder(folder)).links
+        demand = read_omx(folder / "matrices" / "demand.omx")
+    table = table[table.modes.str.contains("c")].reset_index(drop=True)
+    links = table[["link_id", "a_node", "b_node", "direction"]].assign(
+        free_flow_time=table.travel_time_ab, capacity=table.capacity_ab.astype(float), b=0.15, power=4.0
+    )
+    return Case(links, demand.zones, demand.cores["synthetic"], blocked=True)
