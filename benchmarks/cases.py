@@ -8,10 +8,10 @@ import numpy as np
 import pandas as pd
 
 from benchmarks.common import stock_graph
-from clogit_plugin.aeq.project.folder import ProjectFolder
-from clogit_plugin.aeq.project.network import ProjectNetwork
 from clogit_plugin.formats.omx import read_omx
-from clogit_plugin.runs.examples import create_example
+from clogit_plugin.installing.examples import create_example
+from clogit_plugin.project.folder import ProjectFolder
+from clogit_plugin.project.network import ProjectNetwork
 from tests.support.networks import Case, from_tntp
 
 AUSTIN, REGIONAL = "Austin-SDB", "chicago-regional"

@@ -10,7 +10,7 @@ from collections.abc import Iterator
 from pathlib import Path
 
 from benchmarks.common import THREADS, Row, best_of, seconds
-from clogit_plugin.runs.examples import create_example
+from clogit_plugin.installing.examples import create_example
 
 CLOGIT = [sys.executable, "-m", "clogit_plugin"]
 

@@ -10,6 +10,7 @@ from typing import Any, NamedTuple
 
 import psutil
 
+from clogit_plugin.results.record import describe_run
 from tests.support.networks import Case, configured, from_tntp
 
 THREADS = 2
@@ -64,7 +65,7 @@ def run_seconds(assignment: Any) -> float:
 
 
 def record_of(assignment: Any) -> dict[str, Any]:
-    return assignment._done.record
+    return describe_run(assignment._done)
 
 
 def with_peak_memory(action: Callable[[], Any]) -> tuple[Any, float]:

@@ -21,7 +21,7 @@ from benchmarks.common import (
     with_peak_memory,
 )
 from clogit_plugin.core.memory import bytes_needed
-from clogit_plugin.runs.examples import create_example
+from clogit_plugin.installing.examples import create_example
 from tests.support.networks import Case, from_tntp
 
 THETA, GAP = 0.5, 1e-6
@@ -46,7 +46,7 @@ def _large(tntp: Path, name: str, case: Case, routes: int, method: str, saves: b
     warm_up(tntp)
     assignment = ours(case, routes, THETA, GAP, search={"method": method})
     taken, peak = with_peak_memory(lambda: run_seconds(assignment))
-    estimate = bytes_needed(assignment._done.run.inputs.problem) / 1e9
+    estimate = bytes_needed(assignment._done.inputs.problem) / 1e9
     count = record_of(assignment)["classes"][0]["routes"]
     rows = [
         Row(f"Whole run, {name}, route gap {assignment.route_gap:.1e}", taken, "`bfw` to 1e-04"),

@@ -18,7 +18,7 @@ from benchmarks.common import (
     stock_graph,
 )
 from clogit_plugin import load_result
-from clogit_plugin.runs.examples import create_example
+from clogit_plugin.installing.examples import create_example
 from tests.support.networks import Case, from_tntp, matrix
 
 

@@ -17,7 +17,7 @@ from tests.support.networks import from_tntp
 
 def _scipy_seconds(solved: Any) -> float:
     """On the same routes and commonality factors. Building the matrices is not counted."""
-    equilibrium = solved._done.run.equilibrium
+    equilibrium = solved._done.equilibrium
     model, delay = equilibrium.model, equilibrium.model.problem.delay
     routes = join_flat([piece.unpack() for piece in model.pieces])
     parts = np.ones(len(routes.link)), routes.link.astype(np.int32), routes.first_link.astype(np.int32)
@@ -47,7 +47,7 @@ def _scipy_seconds(solved: Any) -> float:
 
 def _solver_seconds(solved: Any, algorithm: str) -> float:
     """From the same start as the SciPy solver. Our final audit is counted."""
-    model, options = solved._done.run.equilibrium.model, SolverOptions(algorithm=algorithm, gap=1e-8)
+    model, options = solved._done.equilibrium.model, SolverOptions(algorithm=algorithm, gap=1e-8)
 
     def once() -> None:
         assert solve(model, options).outcome == "converged"
@@ -61,7 +61,7 @@ def _solve_seconds(assignment: Any, commonality: str) -> float:
 
     def once() -> float:
         run_seconds(assignment)
-        return assignment._done.run.seconds["solve"]
+        return assignment._done.seconds["solve"]
 
     return best_of(7, once)
 

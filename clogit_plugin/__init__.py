@@ -4,15 +4,14 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 from clogit_plugin.errors import CLogitError, CLogitWarning, ConvergenceWarning, InputError, SaveError
+from clogit_plugin.version import __version__ as __version__
 
 if TYPE_CHECKING:
-    from clogit_plugin.aeq.assignment import CLogitAssignment
-    from clogit_plugin.aeq.storage.saved import SavedResult, delete_result, list_results, load_result
-    from clogit_plugin.runs.runner import run, run_in_active_project
-    from clogit_plugin.studies.calibration import calibrate
+    from clogit_plugin.run_files.assign import run, run_in_active_project
+    from clogit_plugin.stock.assignment import CLogitAssignment
+    from clogit_plugin.storage.saved import SavedResult, delete_result, list_results, load_result
+    from clogit_plugin.studies.calibration.calibrate import calibrate
     from clogit_plugin.studies.comparison import compare
-
-__version__ = "0.2.0"
 
 __all__ = [
     "CLogitAssignment",
@@ -33,10 +32,10 @@ __all__ = [
 
 # Imported on first use, so that `clogit --help` need not load AequilibraE.
 _HOMES = {
-    "aeq.assignment": ["CLogitAssignment"],
-    "aeq.storage.saved": ["SavedResult", "delete_result", "list_results", "load_result"],
-    "runs.runner": ["run", "run_in_active_project"],
-    "studies.calibration": ["calibrate"],
+    "stock.assignment": ["CLogitAssignment"],
+    "storage.saved": ["SavedResult", "delete_result", "list_results", "load_result"],
+    "run_files.assign": ["run", "run_in_active_project"],
+    "studies.calibration.calibrate": ["calibrate"],
     "studies.comparison": ["compare"],
 }
 

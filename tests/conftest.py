@@ -8,9 +8,9 @@ os.environ["MPLBACKEND"] = "Agg"
 import pytest
 from hypothesis import settings
 
-from clogit_plugin.aeq.project.spatialite import spatialite_problem
 from clogit_plugin.cli.main import main
-from clogit_plugin.runs.examples import create_example
+from clogit_plugin.installing.examples import create_example
+from clogit_plugin.project.spatialite import spatialite_problem
 
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None, max_examples=25)
 settings.load_profile("seeded")

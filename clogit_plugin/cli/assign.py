@@ -22,7 +22,7 @@ def add_commands(commands: Any) -> None:
 
 
 def _announce(result: "SavedResult", console: Console) -> int:
-    text = f"{result.summary()}\nSaved as {result.name!r} in {result._folder.path}"
+    text = f"{result.summary()}\nSaved as {result.name!r} in {result.folder.path}"
     console.say(
         text,
         name=result.name,
@@ -34,7 +34,7 @@ def _announce(result: "SavedResult", console: Console) -> int:
 
 
 def _assign(arguments: Namespace, console: Console) -> int:
-    from clogit_plugin.runs.runner import run_reporting
+    from clogit_plugin.run_files.assign import run_reporting
 
     return _announce(
         run_reporting(arguments.project, arguments.config, settings_in(arguments), console), console
@@ -42,11 +42,11 @@ def _assign(arguments: Namespace, console: Console) -> int:
 
 
 def _demo(arguments: Namespace, console: Console) -> int:
+    from clogit_plugin.installing.examples import run_demo
     from clogit_plugin.maps import write_map, write_report
-    from clogit_plugin.runs.examples import run_demo
 
     result = run_demo(arguments.folder, console)
-    code, folder = _announce(result, console), result._folder.path
+    code, folder = _announce(result, console), result.folder.path
     geopackage = write_map(folder, result.name, folder / "map.gpkg").path
     report = write_report(folder, result.name, folder / "report.html")
     text = f"Map, for QGIS:          {geopackage}\nReport, for a browser:  {report}"
@@ -55,12 +55,12 @@ def _demo(arguments: Namespace, console: Console) -> int:
 
 
 def _check(arguments: Namespace, console: Console) -> None:
-    from clogit_plugin.runs.check import check
+    from clogit_plugin.run_files.check import check
 
     console.say(check(arguments.project, arguments.config, settings_in(arguments), console))
 
 
 def _recover(arguments: Namespace, console: Console) -> int:
-    from clogit_plugin.runs.runner import recover
+    from clogit_plugin.run_files.assign import recover
 
     return _announce(recover(arguments.project, arguments.folder, arguments.overwrite), console)

@@ -2,63 +2,27 @@
 
 import argparse
 from collections.abc import Callable
+from functools import cache, partial
 from typing import Any
 
 from clogit_plugin.cli.console import Console
 
 Handler = Callable[[argparse.Namespace, Console], int | None]
 
-# By group: the flag, its placeholder (none for a switch, and … for one that takes several), and its help.
-_RUN_FLAGS = {
-    "demand": [
-        ("matrix", "NAME", "a matrix of the project, or an OMX, CSV or Excel file"),
-        ("core", "NAME…", "the cores to assign; needed if there are several"),
-        ("mode", "MODE", "the network mode (c)"),
-        ("skip-unreachable", "", "assign the other trips when some have no route"),
-    ],
-    "route choice": [
-        ("theta", "X", "dispersion, per unit of the time field; 0.1 to 1.5 is usual for minutes"),
-        ("beta", "X", "weight of the commonality factor, in time units (1)"),
-        ("commonality", "KIND", "length, congestion or none (length)"),
-        ("length-field", "FIELD", "the link length of commonality 'length' (the time field)"),
-        ("overlap", "MODEL", "c-logit, link-count or path-size (c-logit)"),
-        ("gamma", "X", "the exponent of the C-logit commonality factor (1)"),
-    ],
-    "network": [
-        ("time-field", "FIELD", "free-flow time (free_flow_time, or else travel_time)"),
-        ("capacity-field", "FIELD", "(capacity)"),
-        ("vdf", "NAME", "bpr, bpr2, conical, inrets or akcelik (bpr)"),
-        ("vdf-alpha", "X", "a number or a link field (0.15 for BPR)"),
-        ("vdf-beta", "X", "a number or a link field (4 for BPR)"),
-        ("vdf-tau", "X", "a number or a link field, for Akcelik"),
-        ("vdf-length", "X", "a number or a link field, for Akcelik"),
-        ("through-centroids", "", "let routes pass through centroids"),
-    ],
-    "routes": [
-        ("method", "NAME", "combined, elimination, penalty, or tree for large models (combined)"),
-        ("max-routes", "N", "the most routes that the search keeps for an OD pair (10)"),
-        ("route-gap", "X", "add shortest congested routes until the route gap is this small (1e-4)"),
-        ("refresh-rounds", "N", "add them at most this often instead; 0 keeps a fixed route set"),
-        ("routes-from", "RESULT", "take the routes of a saved result, or of a folder of path files"),
-    ],
-    "solver": [
-        ("algorithm", "NAME", "auto, nsagp, spectral or newton (auto)"),
-        ("gap", "X", "the gap at which the run has converged (1e-6)"),
-        ("max-iter", "N", "(10000)"),
-        ("warm-start", "RESULT", "start from a saved result"),
-        ("threads", "N", "(all cores)"),
-    ],
-}
-_OUTPUT_FLAGS = [
-    ("name", "RESULT", "the name to save the result under"),
-    ("overwrite", "", "replace a result of that name"),
-    ("skims", "FIELD…", "save skims of these link fields"),
-    ("logsum", "", "save logsum skims"),
-    ("turns", "NODE…", "save turning volumes at these nodes, or at 'all'"),
-]
+
+class Parser(argparse.ArgumentParser):
+    """Adds a command's run flags only when it is called, so that `clogit --help` loads no settings."""
+
+    complete: Callable[[], None] | None = None
+
+    def parse_known_args(self, *arguments: Any, **options: Any) -> Any:
+        if self.complete:
+            self.complete()
+        self.complete = None
+        return super().parse_known_args(*arguments, **options)
 
 
-def add_command(commands: Any, name: str, summary: str, handler: Handler) -> argparse.ArgumentParser:
+def add_command(commands: Any, name: str, summary: str, handler: Handler) -> Parser:
     parser = commands.add_parser(
         name, help=summary, description=f"{summary[0].upper()}{summary[1:]}.", allow_abbrev=False
     )
@@ -74,24 +38,29 @@ def add_project(parser: argparse.ArgumentParser, *, optional: bool = False) -> N
     parser.add_argument("--scenario", metavar="NAME", help="a scenario of the project")
 
 
-def add_run_flags(
-    parser: argparse.ArgumentParser, *, outputs: bool = True, without: tuple[str, ...] = ()
-) -> None:
+def add_run_flags(parser: Parser, *, outputs: bool = True, without: tuple[str, ...] = ()) -> None:
     """PROJECT, --config, and a flag for each common setting but those in `without`."""
     add_project(parser, optional=True)
     parser.add_argument("--config", metavar="FILE", help="a YAML run file; flags win over it")
-    keys = ["scenario"]
-    for title, flags in (_RUN_FLAGS | ({"output": _OUTPUT_FLAGS} if outputs else {})).items():
-        group = parser.add_argument_group(title)
-        for flag, placeholder, text in flags:
-            if flag in without:
-                continue
-            kind: dict[str, Any] = {"metavar": placeholder.removesuffix("…")}
-            if not placeholder:
-                kind = {"action": argparse.BooleanOptionalAction}
-            elif placeholder.endswith("…"):
-                kind |= {"action": "extend", "nargs": "+"}
-            keys.append(group.add_argument(f"--{flag}", help=text, **kind).dest)
+    parser.complete = partial(_add_declared_flags, parser, outputs, without)
+
+
+def _add_declared_flags(parser: Parser, outputs: bool, without: tuple[str, ...]) -> None:
+    from clogit_plugin.settings import declared
+
+    keys, groups = ["scenario"], cache(parser.add_argument_group)
+    for each in declared():
+        flag, placeholder = each["key"].replace("_", "-"), each["flag"]
+        if placeholder is None or flag in without or (each["group"] == "output" and not outputs):
+            continue
+        kind: dict[str, Any] = {"metavar": placeholder.removesuffix("…")}
+        if not placeholder:
+            kind = {"action": argparse.BooleanOptionalAction}
+        elif placeholder.endswith("…"):
+            kind |= {"action": "extend", "nargs": "+"}
+        words = f": {', '.join(each['words'])}" if placeholder and each["words"] else ""
+        text = f"{each['help'][0].lower()}{each['help'][1:]}{words} ({each['default'] or each['unset']})"
+        keys.append(groups(each["group"]).add_argument(f"--{flag}", help=text, **kind).dest)
     parser.set_defaults(setting_keys=keys)
 
 

@@ -9,14 +9,15 @@ from collections.abc import Sequence
 from functools import partial
 from typing import Any
 
-from clogit_plugin import __version__
 from clogit_plugin.cli import assign, maps, projects, qgis, results, studies
 from clogit_plugin.cli.console import BAD_INPUT, FAILED, INTERRUPTED, Console, JsonConsole
+from clogit_plugin.cli.flags import Parser
 from clogit_plugin.errors import CLogitError, CLogitWarning, InputError
+from clogit_plugin.version import __version__
 
 
 def build_parser() -> argparse.ArgumentParser:
-    parser = argparse.ArgumentParser(
+    parser = Parser(
         prog="clogit",
         description="C-logit stochastic user equilibrium assignment for AequilibraE. Start with: clogit demo",
         epilog="Exit codes: 0 done, 1 could not save, 2 bad input, 3 not converged.",

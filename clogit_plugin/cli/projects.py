@@ -29,7 +29,7 @@ def add_commands(commands: Any) -> None:
 
 
 def _example(arguments: Namespace, console: Console) -> None:
-    from clogit_plugin.runs.examples import create_example
+    from clogit_plugin.installing.examples import create_example
 
     folder = create_example(arguments.name, arguments.folder)
     command = f'clogit assign "{folder}" --config "{folder / "run.yml"}"'
@@ -39,7 +39,7 @@ def _example(arguments: Namespace, console: Console) -> None:
 
 
 def _import_tntp(arguments: Namespace, console: Console) -> None:
-    from clogit_plugin.aeq.project.tntp_import import import_tntp
+    from clogit_plugin.project.tntp_import import import_tntp
 
     made = import_tntp(arguments.net, arguments.trips, arguments.project, arguments.nodes)
     console.say(
@@ -52,14 +52,14 @@ def _import_tntp(arguments: Namespace, console: Console) -> None:
 
 
 def _install(arguments: Namespace, console: Console) -> None:
-    from clogit_plugin.aeq.project.install import install
+    from clogit_plugin.project.install import install
 
     _list_changes(install(arguments.project), console)
     console.say("Run it with project.run.clogit_sue(matrix=..., theta=..., name=...), or: aeq run clogit_sue")
 
 
 def _uninstall(arguments: Namespace, console: Console) -> None:
-    from clogit_plugin.aeq.project.install import uninstall
+    from clogit_plugin.project.install import uninstall
 
     _list_changes(uninstall(arguments.project), console)
 
@@ -69,16 +69,16 @@ def _list_changes(files: list[Any], console: Console) -> None:
 
 
 def _describe(arguments: Namespace, console: Console) -> None:
-    from clogit_plugin.aeq.project.folder import ProjectFolder
     from clogit_plugin.formats import yaml_text
-    from clogit_plugin.runs.describe import describe_project
+    from clogit_plugin.project.describe import describe_project
+    from clogit_plugin.project.folder import ProjectFolder
 
     offered = describe_project(ProjectFolder.of(arguments.project, arguments.scenario))
     console.say(yaml_text.dump(offered).rstrip(), **offered)
 
 
 def _doctor(_arguments: Namespace, console: Console) -> int:
-    from clogit_plugin.runs.doctor import examine
+    from clogit_plugin.installing.doctor import examine
 
     checks = examine()
     console.say("\n".join(f"{'ok' if each.passed else 'MISSING':<8}{each.text}" for each in checks))

@@ -22,8 +22,8 @@ def add_commands(commands: Any) -> None:
 
 
 def _install(arguments: Namespace, console: Console) -> None:
-    from clogit_plugin.runs.qgis_package import install
-    from clogit_plugin.runs.qgis_profiles import find_profiles
+    from clogit_plugin.installing.qgis_package import install
+    from clogit_plugin.installing.qgis_profiles import find_profiles
 
     folders = [str(install(each)) for each in find_profiles(arguments.profile, arguments.profile_folder)]
     console.say(
@@ -34,7 +34,7 @@ def _install(arguments: Namespace, console: Console) -> None:
 
 
 def _zip(arguments: Namespace, console: Console) -> None:
-    from clogit_plugin.runs.qgis_package import write_zip
+    from clogit_plugin.installing.qgis_package import write_zip
 
     file = write_zip(arguments.output)
     console.say(

@@ -44,7 +44,7 @@ def add_commands(commands: Any) -> None:
 
 
 def _calibrate(arguments: Namespace, console: Console) -> int:
-    from clogit_plugin.studies.calibration_run import calibrate_project
+    from clogit_plugin.studies.calibration.command import calibrate_project
 
     result, files = calibrate_project(
         arguments.project,
@@ -60,7 +60,7 @@ def _calibrate(arguments: Namespace, console: Console) -> int:
 
 
 def _sweep(arguments: Namespace, console: Console) -> int:
-    from clogit_plugin.studies.sweep import sweep
+    from clogit_plugin.studies.sweep.command import sweep
 
     axes = {key: getattr(arguments, key) for key in (flag.replace("-", "_") for flag in _AXES)}
     result = sweep(

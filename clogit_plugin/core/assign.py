@@ -35,7 +35,7 @@ class Round(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Assigned:
+class Solution:
     equilibrium: Equilibrium
     rounds: list[Round]
     outcome: Outcome
@@ -48,7 +48,7 @@ def assign(
     options: SolverOptions,
     workers: Workers,
     start: Floats | None = None,
-) -> Assigned:
+) -> Solution:
     """`start` holds link volumes to start from. `options.max_iter` counts the iterations of all rounds."""
     return _Rounds(Model(problem, route_sets, workers), options, start).finish()
 
@@ -61,7 +61,7 @@ class _Rounds:
         self.grows = any(search.grows for search in self.searches)
         self.done, self.shown = 0.0, 0.0  # how far growth is, and the bar
 
-    def finish(self) -> Assigned:
+    def finish(self) -> Solution:
         is_small = self.model.route_count <= _MOST_ROUTES_IN_EXACT_ROUNDS
         if self.grows and not (is_small and self.options.gap <= _SETTLED_GAP):
             self.start = None
@@ -69,7 +69,7 @@ class _Rounds:
                 return ended
         return self._exact_rounds()
 
-    def _rough_rounds(self) -> Assigned | None:
+    def _rough_rounds(self) -> Solution | None:
         """Grow the sets to their route gaps. Returns a result only if that used up the iterations."""
         gap = _ROUGHEST_GAP
         while len(self.rounds) < _MOST_ROUNDS:
@@ -86,13 +86,13 @@ class _Rounds:
             gap = float(np.clip(_GAP_PER_ROUTE_GAP * worst, _SETTLED_GAP, _ROUGHEST_GAP))
         return None
 
-    def _ended(self, equilibrium: Equilibrium, iterations: list[Iteration]) -> Assigned:
+    def _ended(self, equilibrium: Equilibrium, iterations: list[Iteration]) -> Solution:
         iterations[-1] = iterations[-1]._replace(gap=equilibrium.gap)
         coverage = self._end_round(iterations, equilibrium.time, equilibrium)
         is_met = equilibrium.gap <= self.options.gap and not short_of_target(self.model.problem, coverage)
-        return Assigned(equilibrium, self.rounds, "converged" if is_met else "out of iterations", coverage)
+        return Solution(equilibrium, self.rounds, "converged" if is_met else "out of iterations", coverage)
 
-    def _exact_rounds(self) -> Assigned:
+    def _exact_rounds(self) -> Solution:
         refreshes = 0
         while True:
             solution = solve(self.model, self._options_left(self.options.gap), self.start, self._show)
@@ -110,7 +110,7 @@ class _Rounds:
                 self._grow(coverage, short + refreshed) if is_solved and (short or refreshed) else outcome
             )
             if obstacle:
-                return Assigned(equilibrium, self.rounds, obstacle if short else outcome, coverage)
+                return Solution(equilibrium, self.rounds, obstacle if short else outcome, coverage)
             self.start, refreshes = equilibrium.volume, refreshes + 1
             del solution, equilibrium
 

@@ -1,6 +1,6 @@
-"""The settings of the model, each with its default and its check."""
+"""The settings of the model, each declared once. `clogit_plugin/settings.py` adds those of a project."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from typing import Annotated, Any, Literal, Self, get_args
 
 from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, ValidationError, model_validator
@@ -21,17 +21,40 @@ def _no_flag(value: Any) -> Any:
 AnyCase = BeforeValidator(_folded)
 Number = Annotated[float, BeforeValidator(_no_flag)]
 Whole = Annotated[int, BeforeValidator(_no_flag)]
-Algorithm = Literal["auto", "nsagp", "spectral", "newton"]
+Algorithm = Literal["auto", "nsagp", "spectral", "newton"]  # the modules of core/solvers
+Overlap = Literal["c-logit", "link-count", "path-size"]  # the modules of core/choice/models
+Projection = Literal["auto", "exact", "entropic", "orthant"]
 ALGORITHMS: tuple[str, ...] = get_args(Algorithm)
 
-THETA_NEEDED = (
-    "theta is needed. It has no default because it is per unit of the time field: "
-    "0.1 to 1.5 is usual for minutes."
-)
+_USUAL = "0.1 to 1.5 is usual for minutes"
+THETA_NEEDED = f"theta is needed. It has no default because it is per unit of the time field: {_USUAL}."
+_NEEDED = f"needed; {_USUAL}"
+
+
+def group(title: str) -> Callable[..., Any]:
+    """Returns the function that declares a setting of this group, from its default, its help and more.
+
+    `flag` is its flag's placeholder: "" for a switch, and ending in … for several values. `box` is the label
+    of its box in QGIS, and `offers` the kind of box. `unset` says what a default of None stands for. With
+    `...` as the default, the setting is needed. Other keywords are pydantic's limits.
+    """
+
+    def setting(default: Any, text: str, flag: str | None = None, box: str = "", **more: Any) -> Any:
+        shown = {"group": title, "flag": flag, "box": box} | {
+            key: more.pop(key, "") for key in ("offers", "unset")
+        }
+        return Field(default, description=text, json_schema_extra=shown, **more)
+
+    return setting
+
+
+choice, routes, solver, nsagp = map(group, ("route choice", "routes", "solver", "NSAGP"))
 
 
 class Options(BaseModel):
-    model_config = ConfigDict(extra="forbid", frozen=True, allow_inf_nan=False, coerce_numbers_to_str=True)
+    model_config = ConfigDict(
+        extra="forbid", frozen=True, allow_inf_nan=False, coerce_numbers_to_str=True, defer_build=True
+    )
 
     @classmethod
     def parse(cls, values: Mapping[str, Any], where: str = "") -> Self:
@@ -40,6 +63,13 @@ class Options(BaseModel):
             return cls.model_validate(dict(values))
         except ValidationError as error:
             raise InputError(*dict.fromkeys(where + cls._explain(e) for e in error.errors())) from None
+
+    @classmethod
+    def among(cls, arguments: Mapping[str, Any]) -> Self:
+        """From those arguments of a call that are options of this kind, and not None."""
+        return cls.parse(
+            {key: v for key, v in arguments.items() if key in cls.model_fields and v is not None}
+        )
 
     @classmethod
     def part_of(cls, whole: "Options") -> Self:
@@ -60,12 +90,20 @@ class Options(BaseModel):
 class ChoiceOptions(Options):
     """How travellers choose among the routes of a pair. θ is per unit of time, and β is a time."""
 
-    theta: Number = Field(gt=0, le=1e12)
-    beta: Number = Field(default=1.0, ge=0, le=1e12)
-    commonality: Annotated[Literal["length", "congestion", "none"], AnyCase] = "length"
-    length_field: str | None = None
-    overlap: Annotated[Literal["c-logit", "link-count", "path-size"], AnyCase] = "c-logit"
-    gamma: Number = Field(default=1.0, gt=0)
+    theta: Annotated[Number, Field(gt=0, le=1e12)] = choice(
+        ..., "How strongly trips prefer quicker routes", "X", "Dispersion θ, per unit of time", unset=_NEEDED
+    )
+    beta: Annotated[Number, Field(ge=0, le=1e12)] = choice(
+        1.0, "Weight of overlap, in time units", "X", "Weight of route overlap β, in units of time"
+    )
+    commonality: Annotated[Literal["length", "congestion", "none"], AnyCase] = choice(
+        "length", "What measures overlap; none gives plain logit", "KIND", "Measure overlap by"
+    )
+    length_field: str | None = choice(
+        None, "Link length, for overlap", "FIELD", "Link length, for overlap", unset="the free-flow time"
+    )
+    overlap: Annotated[Overlap, AnyCase] = choice("c-logit", "The overlap model", "MODEL", "Overlap model")
+    gamma: Number = choice(1.0, "Exponent of c-logit", "X", "Exponent γ of the commonality factor", gt=0)
 
     @model_validator(mode="after")
     def _gamma_belongs_to_c_logit(self) -> Self:
@@ -77,13 +115,25 @@ class ChoiceOptions(Options):
 class SearchOptions(Options):
     """How the routes of a pair are found."""
 
-    method: Annotated[Literal["combined", "elimination", "penalty", "tree"], AnyCase] = "combined"
-    max_routes: Whole = Field(default=10, ge=1, le=10_000)
-    penalty: Number = Field(default=1.05, gt=1, le=100)
-    search_budget: Whole | None = Field(default=None, ge=0, le=100_000)
-    max_detour: Number = Field(default=10.0, ge=1)
-    route_gap: Number = Field(default=1e-4, ge=0, lt=1)
-    refresh_rounds: Whole | None = Field(default=None, ge=0)
+    method: Annotated[Literal["combined", "elimination", "penalty", "tree"], AnyCase] = routes(
+        "combined", "The search; tree is for large models", "NAME", "Route search"
+    )
+    max_routes: Whole = routes(
+        10, "Routes searched for a pair", "N", "Most routes for an OD pair", ge=1, le=10_000
+    )
+    penalty: Number = routes(1.05, "Factor on the costs of the last route found", gt=1, le=100)
+    search_budget: Whole | None = routes(None, "Rounds of a search", unset="by max_routes", ge=0, le=100_000)
+    max_detour: Number = routes(10.0, "Most that a route may cost, over the shortest", ge=1)
+    route_gap: Number = routes(
+        1e-4, "Add shortest routes until the route gap is this small", "X", "Target route gap", ge=0, lt=1
+    )
+    refresh_rounds: Annotated[Whole | None, Field(ge=0)] = routes(
+        None,
+        "Add them at most this often; 0 fixes the set",
+        "N",
+        "Rounds of route refresh",
+        unset="as needed",
+    )
 
     @property
     def grows(self) -> bool:
@@ -105,12 +155,12 @@ class SearchOptions(Options):
 class NsagpOptions(Options):
     """The parameters of section 3.1 of the paper, and the projection."""
 
-    formulation: Annotated[Literal["vi1", "vi2"] | None, AnyCase] = None
-    projection: Annotated[Literal["auto", "exact", "entropic", "orthant"], AnyCase] = "auto"
-    alpha0: Number = Field(default=1.0, gt=0)
-    alpha_max: Number = Field(default=1.0, gt=0)
-    delta: Number = Field(default=0.5, gt=0, lt=1)
-    u: Number = Field(default=0.7, ge=0.5, lt=1)
+    formulation: Annotated[Literal["vi1", "vi2"] | None, AnyCase] = nsagp(None, "The paper's formulation")
+    projection: Annotated[Projection, AnyCase] = nsagp("auto", "How flows are kept feasible")
+    alpha0: Number = nsagp(1.0, "The first step size", gt=0)
+    alpha_max: Number = nsagp(1.0, "The largest step size", gt=0)
+    delta: Number = nsagp(0.5, "The margin of the step test", gt=0, lt=1)
+    u: Number = nsagp(0.7, "The factor by which a step shrinks", ge=0.5, lt=1)
 
     @model_validator(mode="after")
     def _projection_fits_formulation(self) -> Self:
@@ -123,6 +173,6 @@ class NsagpOptions(Options):
 
 
 class SolverOptions(NsagpOptions):
-    algorithm: Annotated[Algorithm, AnyCase] = "auto"
-    gap: Number = Field(default=1e-6, ge=0, lt=1)
-    max_iter: Whole = Field(default=10_000, ge=1)
+    algorithm: Annotated[Algorithm, AnyCase] = solver("auto", "The solver", "NAME", "Solver")
+    gap: Number = solver(1e-6, "The run has converged at this gap", "X", "Target gap", ge=0, lt=1)
+    max_iter: Whole = solver(10_000, "Most iterations, of all rounds", "N", "Most iterations", ge=1)

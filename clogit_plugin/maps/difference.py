@@ -3,8 +3,8 @@
 import numpy as np
 import pandas as pd
 
-from clogit_plugin.aeq.links import PCE_COLUMNS, flow_columns
 from clogit_plugin.errors import counted, first_few, warn
+from clogit_plugin.inputs.links import PCE_COLUMNS, flow_columns
 from clogit_plugin.maps.link_result import LinkResult, flow_names
 from clogit_plugin.maps.network import link_ends
 

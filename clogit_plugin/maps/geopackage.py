@@ -44,10 +44,21 @@ def write_map(
     compare: str | None = None,
     compare_scenario: str | None = None,
 ) -> WrittenMap:
-    """Write a GeoPackage that opens styled in QGIS, replacing any file of that name.
+    """Write a GeoPackage that opens styled in QGIS, with the layer `links` and any others asked for.
 
-    It has the layer `links`; `routes` with `od`; `select_link` with `any_of` or `all_of`; and `difference`,
-    which is `result` minus `compare`.
+    Args:
+        project: An open Project, or its folder.
+        result: A result's name.
+        output: The .gpkg file, which is replaced if it exists.
+        scenario: A scenario's name. By default the project itself, or the scenario that is open.
+        od: (origin, destination) pairs, for the layer `routes`.
+        any_of: Links of which a route uses at least one, for the layer `select_link`.
+        all_of: Links that a route must all use, for the same.
+        compare: A result to subtract, for the layer `difference`.
+        compare_scenario: Its scenario, if it is another.
+
+    Returns:
+        The `path`, the names of the `layers`, and whether the results `converged`.
     """
     path, selection = output_path(output, ".gpkg"), Selection.of(any_of, all_of)
     if compare is None and compare_scenario is not None:

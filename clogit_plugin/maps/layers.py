@@ -9,9 +9,9 @@ import numpy as np
 import pandas as pd
 import shapely
 
-from clogit_plugin.aeq.links import PCE_COLUMNS
 from clogit_plugin.errors import InputError, counted, first_few, warn
 from clogit_plugin.formats.path_files import DESTINATION, ORIGIN, ROUTE
+from clogit_plugin.inputs.links import PCE_COLUMNS
 from clogit_plugin.maps.difference import link_difference
 from clogit_plugin.maps.link_result import NOT_CONVERGED, LinkResult, all_converged, flagged
 from clogit_plugin.maps.network import Network

@@ -6,11 +6,11 @@ from typing import Any
 
 import pandas as pd
 
-from clogit_plugin.aeq.links import PCE_COLUMNS, flow_columns
-from clogit_plugin.aeq.project.folder import ProjectFolder
-from clogit_plugin.aeq.storage.catalogue import PROCEDURE, is_ours, report_of
-from clogit_plugin.aeq.storage.saved import SavedResult, find_record, load_result
 from clogit_plugin.errors import ConvergenceWarning, InputError, warn
+from clogit_plugin.inputs.links import PCE_COLUMNS, flow_columns
+from clogit_plugin.project.folder import ProjectFolder
+from clogit_plugin.storage.catalogue import PROCEDURE, is_ours, report_of
+from clogit_plugin.storage.saved import SavedResult, find_record, load_result
 
 NOT_CONVERGED = "NOT CONVERGED"
 

@@ -9,8 +9,8 @@ import geopandas as gpd
 import numpy as np
 import pandas as pd
 
-from clogit_plugin.aeq.links import DELAY_COLUMNS, PCE_COLUMNS, VOC_COLUMNS
 from clogit_plugin.core.arrays import Floats, Integers
+from clogit_plugin.inputs.links import DELAY_COLUMNS, PCE_COLUMNS, VOC_COLUMNS
 from clogit_plugin.maps.difference import DIFFERENCE_COLUMNS
 
 NETWORK_COLOUR, SELECTED_COLOUR, WARNING_COLOUR, SAMPLE_COLOUR = "#c9ced6", "#111111", "#c1121f", "#6b7480"

@@ -6,9 +6,9 @@ from functools import cached_property
 import geopandas as gpd
 import pandas as pd
 
-from clogit_plugin.aeq.project.folder import ProjectFolder, column_names, frame_of
 from clogit_plugin.errors import InputError
 from clogit_plugin.formats.gdal import load_pyogrio
+from clogit_plugin.project.folder import ProjectFolder, column_names, frame_of
 
 OPENSTREETMAP = "Map data © OpenStreetMap contributors"
 _NODE_COLUMNS = ["a_node", "b_node"]

@@ -21,7 +21,15 @@ _Entry = tuple[str, str, float]
 
 
 def plot(layer: gpd.GeoDataFrame, *, ax: "Axes | None" = None) -> "Axes":
-    """Draw a layer of this package, or some of its rows, with title, legend and credit."""
+    """Draw a map with title, legend and credit.
+
+    Args:
+        layer: A layer of this package, or some of its rows.
+        ax: Matplotlib axes to draw on. By default new ones.
+
+    Returns:
+        The axes.
+    """
     import matplotlib.pyplot as plt
 
     if "layer" not in getattr(layer, "attrs", {}):

@@ -8,12 +8,11 @@ import geopandas as gpd
 import numpy as np
 import pandas as pd
 
-from clogit_plugin.aeq.links import DELAY_COLUMNS, PCE_COLUMNS, TIME_COLUMNS, VOC_COLUMNS
-from clogit_plugin.aeq.storage.saved import SavedResult
 from clogit_plugin.errors import InputError, counted, warn
 from clogit_plugin.formats.files import PathLike, replacing
 from clogit_plugin.formats.path_files import DESTINATION
 from clogit_plugin.formats.summary import gap_text, route_gap_text, theta_meaning
+from clogit_plugin.inputs.links import DELAY_COLUMNS, PCE_COLUMNS, TIME_COLUMNS, VOC_COLUMNS
 from clogit_plugin.maps import layers, look
 from clogit_plugin.maps.link_result import LinkResult, open_result
 from clogit_plugin.maps.network import Network
@@ -21,6 +20,7 @@ from clogit_plugin.maps.output import output_path
 from clogit_plugin.maps.report_charts import convergence_chart, route_count_chart
 from clogit_plugin.maps.report_map import map_data
 from clogit_plugin.maps.templating import TEMPLATES
+from clogit_plugin.storage.saved import SavedResult
 
 _CONGESTED_LINKS, _LARGEST_PAIRS, _UNASSIGNED_PAIRS = 12, 8, 10
 _DOMINANT_SHARE = 0.9  # the trips of an OD pair are split if no route has more
@@ -30,7 +30,17 @@ _FILE_SETTINGS = ("matrix", "routes_from", "warm_start")
 
 
 def write_report(project: Any, result: str, output: PathLike, *, scenario: str | None = None) -> Path:
-    """Write the report of a C-logit SUE result, replacing any file of that name."""
+    """Write the report of a C-logit SUE result.
+
+    Args:
+        project: An open Project, or its folder.
+        result: A result's name.
+        output: The .html file, which is replaced if it exists.
+        scenario: A scenario's name. By default the project itself, or the scenario that is open.
+
+    Returns:
+        Its path.
+    """
     path = output_path(output, ".html", ".htm")
     page = TEMPLATES.get_template("report.html").render(_contents(open_result(project, result, scenario)))
     with replacing(path) as draft:

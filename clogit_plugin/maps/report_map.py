@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 import shapely
 
-from clogit_plugin.aeq.links import PCE_COLUMNS, TIME_COLUMNS, VOC_COLUMNS, flow_columns
+from clogit_plugin.inputs.links import PCE_COLUMNS, TIME_COLUMNS, VOC_COLUMNS, flow_columns
 from clogit_plugin.maps import look
 from clogit_plugin.maps.link_result import flow_names
 from clogit_plugin.maps.network import Network

@@ -5,12 +5,12 @@ from typing import Any
 
 import pandas as pd
 
-from clogit_plugin.aeq.links import PCE_COLUMNS, label
-from clogit_plugin.aeq.storage.saved import SelectLink
 from clogit_plugin.errors import counted, first_few, warn
 from clogit_plugin.formats.link_choice import LinkChoice, link_choices
 from clogit_plugin.formats.path_files import DESTINATION, ORIGIN
+from clogit_plugin.inputs.links import PCE_COLUMNS, label
 from clogit_plugin.maps.link_result import NOT_CONVERGED, LinkResult, flagged
+from clogit_plugin.storage.saved import SelectLink
 
 _PAIRS_SHOWN = 10
 

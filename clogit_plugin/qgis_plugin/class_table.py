@@ -12,7 +12,9 @@ from qgis.PyQt.QtWidgets import QGridLayout, QHBoxLayout, QLabel, QPushButton, Q
 from .boxes import simple_box
 from .inputs import Input, as_classes, is_given
 from .offers import Offers
-from .sue_inputs import OF_A_CLASS
+from .sue_inputs import rows_of_a_class
+
+OF_A_CLASS = rows_of_a_class()
 
 
 class _Column:

@@ -22,14 +22,15 @@ from .algorithm import Algorithm
 from .inputs import PROJECT, SCENARIO, Kind, as_classes, as_setting
 from .job import Job
 from .layers import MapFile, check_destination
-from .sue_inputs import ADVANCED, COMMON
+from .sue_inputs import inputs_of
 
-_KINDS = {each.key: each.kind for each in COMMON + ADVANCED}
+_INPUTS = inputs_of().values()
+_KINDS = {each.key: each.kind for each in _INPUTS}
 
 
 class Assign(Algorithm):
     ID, TITLE, OUTPUT_LABEL = "sue", "C-logit SUE", "Link flows"
-    INPUTS = (PROJECT, SCENARIO, *COMMON, *ADVANCED)
+    INPUTS = (PROJECT, SCENARIO, *_INPUTS)
     HELP = (
         "Spreads the trips of each OD pair over several routes, until route choice and congestion agree. "
         "The result is saved in the AequilibraE project, and its flows load as a map.\n"

@@ -41,9 +41,11 @@ class Comparison:
 
     @property
     def link_rmse(self) -> float:
+        """In PCE, over the link directions that carry flow in either result."""
         return math.sqrt((change**2).mean()) if len(change := self._by_direction().difference) else 0.0
 
     def summary(self) -> str:
+        """Returns the RMSEs and the largest differences, as text."""
         used, mark = self._by_direction(), f"{NOT_CONVERGED}. " if self.converged is False else ""
         lines = [
             f"{mark}{self.result!r} minus {self.other!r}: positive where {self.result!r} has more traffic.",
@@ -86,11 +88,20 @@ class Comparison:
 def compare(
     project: Any, a: str, b: str, *, scenario: str | None = None, compare_scenario: str | None = None
 ) -> Comparison:
-    """The result `a` minus the result `b`. Either may come from AequilibraE's own assignment.
+    """Compare two results, on links and on routes.
 
-    `b` is in `compare_scenario`, or else in the scenario of `a`. The route-flow RMSE is equation (29) of
-    Zhou, Chen and Bekhor (2012). Routes match by class, OD pair and sequence of links, and a route that one
-    result lacks has no flow in it.
+    The route-flow RMSE is equation (29) of Zhou, Chen and Bekhor (2012). Routes match by class, OD pair and
+    sequence of links, and a route that one result lacks has no flow in it.
+
+    Args:
+        project: An open Project, or its folder.
+        a: A result's name. It may be one of AequilibraE's own.
+        b: The result to subtract.
+        scenario: The scenario of `a`.
+        compare_scenario: The scenario of `b`, if it is another.
+
+    Returns:
+        A Comparison of `a` minus `b`.
     """
     result, other = open_pair(project, a, b, scenario, compare_scenario)
     converged = all_converged(result, other)

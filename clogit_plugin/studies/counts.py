@@ -7,12 +7,12 @@ import numpy as np
 import pandas as pd
 from scipy.sparse import csr_array
 
-from clogit_plugin.aeq.inputs import Inputs
-from clogit_plugin.aeq.link_costs import is_amount
 from clogit_plugin.core.arrays import Floats
 from clogit_plugin.errors import Findings, InputError, counted, first_few, suggestion, warn
 from clogit_plugin.formats.files import PathLike
 from clogit_plugin.formats.link_table import read_link_table
+from clogit_plugin.inputs.checking import Inputs
+from clogit_plugin.inputs.link_costs import is_amount
 
 _NEEDED = ("link_id", "direction", "count")
 _GOOD_GEH = 5.0
@@ -30,8 +30,7 @@ class Counts:
             table.link_id.to_numpy(), table.direction.to_numpy(), what="The table of counts"
         )
         uses = np.bincount(numbers, minlength=len(links))
-        usable = np.logical_or.reduce([each.graph.usable for each in inputs.classes])
-        is_stranded = np.bincount(rows, usable[numbers], len(table)) == 0
+        is_stranded = np.bincount(rows, inputs.usable[numbers], len(table)) == 0
         if (twice := uses > 1).any():
             warn(
                 f"There are counts both by direction and for both directions on {links.describe(twice)}. "

@@ -9,16 +9,16 @@ from pathlib import Path
 
 import numpy as np
 
-from clogit_plugin.aeq.graphs import ClassGraph, index_links
-from clogit_plugin.aeq.project.folder import ProjectFolder
-from clogit_plugin.aeq.project.network import ProjectNetwork
-from clogit_plugin.aeq.project.project_settings import write_project_settings
 from clogit_plugin.core.routes.network import Pairs
 from clogit_plugin.core.routes.shortest import skim_shortest
 from clogit_plugin.core.workers import Workers
 from clogit_plugin.formats.matrix import Matrix
 from clogit_plugin.formats.omx import write_omx
-from clogit_plugin.runs.examples import unpack_stock_example
+from clogit_plugin.inputs.graphs import ClassGraph, index_links
+from clogit_plugin.installing.examples import unpack_stock_example
+from clogit_plugin.project.folder import ProjectFolder
+from clogit_plugin.project.network import ProjectNetwork
+from clogit_plugin.project.project_settings import write_project_settings
 
 # By link type: km/h, and vehicles an hour in each direction.
 ROADS = {

@@ -5,8 +5,8 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from clogit_plugin.aeq.project.new_project import create_project
 from clogit_plugin.formats.matrix import Matrix
+from clogit_plugin.project.new_project import create_project
 
 
 def build(folder: Path) -> None:

@@ -2,8 +2,8 @@
 
 from pathlib import Path
 
-from clogit_plugin.aeq.project.project_settings import write_project_settings
-from clogit_plugin.runs.examples import unpack_stock_example
+from clogit_plugin.installing.examples import unpack_stock_example
+from clogit_plugin.project.project_settings import write_project_settings
 
 
 def build(folder: Path) -> None:

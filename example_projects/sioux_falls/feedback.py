@@ -1,7 +1,7 @@
 """Feedback between AequilibraE's gravity model and the assignment. Run it in the example's folder.
 
 Trips are distributed on the logsums of the last assignment and averaged in. Each assignment starts from the
-one before, and keeps its routes.
+one before, and keeps its search.
 """
 
 import numpy as np

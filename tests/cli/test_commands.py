@@ -8,8 +8,8 @@ from pathlib import Path
 import pytest
 
 from clogit_plugin import list_results, load_result, run
-from clogit_plugin.aeq.project.project_settings import write_project_settings
 from clogit_plugin.formats.omx import read_omx
+from clogit_plugin.project.project_settings import write_project_settings
 from tests.support import reference
 from tests.support.networks import sioux_falls
 from tests.support.projects import contents, sql

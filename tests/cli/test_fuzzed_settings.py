@@ -9,7 +9,7 @@ from hypothesis import strategies as st
 
 from clogit_plugin import InputError
 from clogit_plugin.formats.link_choice import link_choices
-from clogit_plugin.runs.settings import CLASS_KEYS, RunSettings
+from clogit_plugin.settings import CLASS_KEYS, RunSettings
 
 WORDS = st.sampled_from(
     ["all", "distance", "demand_mc", "car", "..", "/", "12:ab", "1e400", "x" * 300, "a\0b"]

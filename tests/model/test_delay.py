@@ -4,7 +4,7 @@ from aequilibrae.paths.vdf import VDF
 from scipy.integrate import quad
 
 from clogit_plugin import InputError
-from clogit_plugin.aeq.delay import StockDelay
+from clogit_plugin.inputs.delay import StockDelay
 from tests.support import reference
 from tests.support.networks import generated, sioux_falls
 

@@ -6,11 +6,11 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy.optimize import minimize
 
+from clogit_plugin.core.options import ALGORITHMS
 from tests.support import reference
 from tests.support.networks import generated, public, sioux_falls, small
 
 MODELS = ["length", "congestion", "none"]
-ALGORITHMS = ["auto", "nsagp", "spectral", "newton"]
 SEEDS = st.integers(0, 10_000)
 
 

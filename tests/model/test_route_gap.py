@@ -8,7 +8,7 @@ from hypothesis import strategies as st
 from clogit_plugin import CLogitWarning, ConvergenceWarning, load_result, run
 from clogit_plugin.core import assign
 from clogit_plugin.progress import Bars
-from clogit_plugin.runs.runner import run_reporting
+from clogit_plugin.run_files.assign import run_reporting
 from tests.support import reference
 from tests.support.networks import generated, public, sioux_falls, small
 

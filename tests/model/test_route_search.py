@@ -116,7 +116,7 @@ def test_routes_are_searched_again_only_when_they_would_differ():
     case, stages = generated(4), []
     assignment = case.assignment()
     assignment.generate_routes()
-    assignment._session.reporter.progress = lambda stage, *_: stages.append(stage)
+    assignment._pipeline.reporter.progress = lambda stage, *_: stages.append(stage)
     assignment.execute()
     assert "Finding routes" not in stages
     graph = assignment.classes[0].graph

@@ -114,7 +114,7 @@ def test_results_are_identical_on_any_number_of_threads(method, commonality):
         assignment = sioux_falls().assignment(max_routes=100, commonality=commonality, search=search)
         assignment.set_cores(threads)
         assignment.execute()
-        assert len(assignment._done.run.equilibrium.model.pieces) > 2
+        assert len(assignment._done.equilibrium.model.pieces) > 2
         routes = assignment.routes()
         outcomes.append((assignment.results().to_numpy().tobytes(), reference.routes_by_pair(routes)))
     assert outcomes[0] == outcomes[1] == outcomes[2]

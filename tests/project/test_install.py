@@ -4,10 +4,10 @@ import pandas as pd
 import pytest
 import yaml
 
-from clogit_plugin.aeq.project.install import install, uninstall
-from clogit_plugin.aeq.project.new_project import create_project
-from clogit_plugin.aeq.project.spatialite import spatialite_problem
 from clogit_plugin.errors import InputError
+from clogit_plugin.project.install import install, uninstall
+from clogit_plugin.project.new_project import create_project
+from clogit_plugin.project.spatialite import spatialite_problem
 
 MODULE = b"# mine\ndef mine():\n    return 1\n"
 PARAMETERS = b"# top\nrun:\n    mine:  # keep\n        a: 1\n\n# next\nsystem: {}\n"

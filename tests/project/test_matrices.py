@@ -7,7 +7,7 @@ from hypothesis import HealthCheck, given, settings
 from hypothesis import strategies as st
 
 from clogit_plugin import InputError
-from clogit_plugin.aeq.project.matrices import read_matrix
+from clogit_plugin.project.matrices import read_matrix
 
 # Half of the damage goes to the first bytes, which hold the sizes and the type.
 DAMAGE = st.dictionaries(st.integers(0, 17) | st.integers(0, 450), st.integers(0, 255), max_size=3)

@@ -5,11 +5,11 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from clogit_plugin.aeq.project.new_project import create_project
-from clogit_plugin.aeq.project.project_settings import read_project_settings
-from clogit_plugin.aeq.project.spatialite import spatialite_problem
 from clogit_plugin.errors import InputError
 from clogit_plugin.formats.matrix import Matrix
+from clogit_plugin.project.new_project import create_project
+from clogit_plugin.project.project_settings import read_project_settings
+from clogit_plugin.project.spatialite import spatialite_problem
 
 PROBLEM = spatialite_problem()
 needs_spatialite = pytest.mark.skipif(PROBLEM is not None, reason=str(PROBLEM))

@@ -1,8 +1,8 @@
 import pytest
 import yaml
 
-from clogit_plugin.aeq.project.project_settings import read_project_settings, write_project_settings
 from clogit_plugin.errors import InputError
+from clogit_plugin.project.project_settings import read_project_settings, write_project_settings
 
 
 @pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "cp1252"])

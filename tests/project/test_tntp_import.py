@@ -8,14 +8,14 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from clogit_plugin.aeq.project.project_settings import read_project_settings
-from clogit_plugin.aeq.project.spatialite import spatialite_problem
-from clogit_plugin.aeq.project.tntp_import import ImportSummary, import_tntp
-from clogit_plugin.aeq.project.tntp_tables import tntp_tables
 from clogit_plugin.errors import CLogitWarning, InputError
 from clogit_plugin.formats.matrix import Matrix
 from clogit_plugin.formats.omx import read_omx
 from clogit_plugin.formats.tntp import TntpNetwork
+from clogit_plugin.project.project_settings import read_project_settings
+from clogit_plugin.project.spatialite import spatialite_problem
+from clogit_plugin.project.tntp_import import ImportSummary, import_tntp
+from clogit_plugin.project.tntp_tables import tntp_tables
 
 pytestmark = pytest.mark.filterwarnings("error::clogit_plugin.errors.CLogitWarning")
 needs_spatialite = pytest.mark.skipif(spatialite_problem() is not None, reason="needs SpatiaLite")

@@ -10,7 +10,7 @@ from pathlib import Path
 import pandas as pd
 
 import clogit_plugin
-from clogit_plugin.runs.examples import create_example
+from clogit_plugin.installing.examples import create_example
 from tests.support.tools import require_tool
 
 CLASSES = [{"name": "car", "core": "car"}, {"name": "truck", "core": "trucks", "pce": 2}]

@@ -12,7 +12,7 @@ import psutil
 import pytest
 
 import clogit_plugin
-from clogit_plugin.runs.qgis_package import write_zip
+from clogit_plugin.installing.qgis_package import write_zip
 from tests.support.docs import blocks_left_to
 from tests.support.tools import qgis_python
 

@@ -9,7 +9,7 @@ from pathlib import Path
 import pytest
 
 from clogit_plugin import __version__
-from clogit_plugin.runs.qgis_settings import with_setting
+from clogit_plugin.installing.qgis_settings import with_setting
 from tests.support.docs import blocks_left_to
 
 LINUX = ".local/share/QGIS/QGIS3/profiles"

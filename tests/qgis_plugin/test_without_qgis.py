@@ -13,10 +13,12 @@ from clogit_plugin.qgis_plugin import sue_inputs
 from clogit_plugin.qgis_plugin.environment import engine_environment
 from clogit_plugin.qgis_plugin.inputs import Kind, as_setting
 from clogit_plugin.qgis_plugin.offers import Offers
-from clogit_plugin.runs.settings import ClassSettings, RunSettings, parse_settings
+from clogit_plugin.run_files.layers import parse_settings
+from clogit_plugin.settings import ClassSettings, RunSettings, declared
 
 SOURCES = sorted(Path(sue_inputs.__file__).parent.glob("*.py"))
-INPUTS = sue_inputs.COMMON + sue_inputs.ADVANCED
+BY_NAME = sue_inputs.inputs_of(declared())
+INPUTS = list(BY_NAME.values())
 FIELDS = ClassSettings.model_fields | RunSettings.model_fields
 LEAST = {"matrix": "demand", "theta": 1}
 
@@ -52,11 +54,11 @@ def test_a_decimal_comma_is_taken_unless_it_could_separate_thousands(typed, sent
 def test_the_grey_text_follows_the_settings_saved_with_the_project():
     saved = {"beta": 0, "matrix": "AM", "classes": [{"name": "car", "theta": 2}]}
     offers = Offers({"settings": saved, "matrices": {"am": ["all"]}}, {})
-    assert offers.placeholder(sue_inputs.BETA) == "0 (saved with the project)"
-    assert offers.placeholder(sue_inputs.THETA) == "as saved for each class"
-    assert offers.names(sue_inputs.CORE) == ["all"]
+    assert offers.placeholder(BY_NAME["BETA"]) == "0 (saved with the project)"
+    assert offers.placeholder(BY_NAME["THETA"]) == "as saved for each class"
+    assert offers.names(BY_NAME["CORE"]) == ["all"]
     # Classes of the dialog take the place of the saved ones.
-    assert Offers(offers.description, {"classes": [{}]}).placeholder(sue_inputs.THETA).startswith("needed")
+    assert Offers(offers.description, {"classes": [{}]}).placeholder(BY_NAME["THETA"]).startswith("needed")
 
 
 def test_the_variables_of_osgeo4w_and_of_the_mac_bundle_stay_behind(tmp_path):

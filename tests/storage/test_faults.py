@@ -15,11 +15,12 @@ from itertools import count
 import pytest
 
 from clogit_plugin import InputError, SaveError, delete_result, list_results, load_result
-from clogit_plugin.aeq.project import folder as folders
-from clogit_plugin.aeq.project.folder import ProjectFolder
-from clogit_plugin.aeq.storage import transaction
-from clogit_plugin.aeq.storage.commit import save, save_staged
 from clogit_plugin.formats.omx import read_omx
+from clogit_plugin.project import folder as folders
+from clogit_plugin.project.folder import ProjectFolder
+from clogit_plugin.storage import transaction
+from clogit_plugin.storage.commit import save, save_staged
+from clogit_plugin.storage.contents import result_bundle, select_link_file
 from tests.support.networks import small
 from tests.support.projects import contents, sql
 
@@ -37,8 +38,8 @@ def solved(trips):
 
 def bundle(trips):
     """A result with a record, tables, path files and a matrix, each of which tells its trips."""
-    assignment = solved(trips)
-    return assignment._result_bundle("base", True, [], [assignment._select_link_file("base_trips")])
+    result = solved(trips)._done
+    return result_bundle(result, "base", "", [], [select_link_file(result, "base_trips")], path_files=True)
 
 
 def saved_trips(project):

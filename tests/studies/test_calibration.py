@@ -5,7 +5,7 @@ from scipy import stats
 
 from clogit_plugin import CLogitWarning, ConvergenceWarning, InputError, calibrate, load_result, run
 from clogit_plugin.formats.run_file import read_run_file
-from clogit_plugin.studies.uncertainty import uncertainty
+from clogit_plugin.studies.calibration.uncertainty import uncertainty
 from tests.support.networks import generated, public, sioux_falls, small
 
 
@@ -267,7 +267,8 @@ def test_the_command_writes_a_run_file_that_gives_the_counts(project, clogit, tm
 
 def test_the_run_file_of_several_classes_with_refreshed_routes_runs(project, clogit, tmp_path):
     links = run(project, project / "classes.yml", theta=0.5).results().loc[[2, 7, 12, 17]]
-    table(links.index, links.car_ab + links.motorcycle_ab + links.trucks_ab).to_csv(tmp_path / "counts.csv")
+    vehicles = links.car_ab + links.motorcycle_ab + links.trucks_ab
+    table(links.index, vehicles).to_csv(tmp_path / "counts.csv", index=False)
     arguments = [
         "--counts",
         tmp_path / "counts.csv",

@@ -15,7 +15,7 @@ def equilibrium_of(assignment):
     assignment.rgap_target = 1e-12
     assignment.execute()
     assert assignment.converged
-    return assignment._done.run.equilibrium
+    return assignment._done.equilibrium
 
 
 def assert_derivatives_agree(assignment_at, beta_rates):

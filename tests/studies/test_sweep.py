@@ -12,7 +12,7 @@ import pytest
 
 from clogit_plugin import run
 from clogit_plugin.progress import Bars
-from clogit_plugin.studies.sweep import sweep
+from clogit_plugin.studies.sweep.command import sweep
 from tests.support.docs import blocks_left_to
 from tests.support.networks import sioux_falls
 

@@ -17,11 +17,11 @@ from aequilibrae.matrix import AequilibraeMatrix
 from aequilibrae.paths import Graph, TrafficAssignment, TrafficClass
 
 from clogit_plugin import CLogitAssignment
-from clogit_plugin.aeq.project.folder import ProjectFolder
-from clogit_plugin.aeq.project.network import ProjectNetwork
-from clogit_plugin.aeq.project.tntp_tables import tntp_tables
 from clogit_plugin.formats import tntp
 from clogit_plugin.formats.omx import read_omx
+from clogit_plugin.project.folder import ProjectFolder
+from clogit_plugin.project.network import ProjectNetwork
+from clogit_plugin.project.tntp_tables import tntp_tables
 
 
 @dataclass(frozen=True)

@@ -50,3 +50,30 @@ def _add_onto(first_link: Offsets, link: Indices, route_flow: Floats, link_flow:
     for route, flow in enumerate(route_flow):
         for position in range(np.uint64(first_link[route]), np.uint64(first_link[route + 1])):
             link_flow[link[position]] += flow
+
+
+def shared_use(routes: FlatRoutes, link_length: Floats, weight: Floats, *, inverse: bool) -> Floats:
+    """Σ_a w_a U_a along each route (or Σ_a w_a / U_a), where U sums `weight` over the pair's routes on a."""
+    sums = np.empty(len(weight))
+    _sum_shared_use(routes, link_length, weight, inverse, np.zeros(len(link_length)), sums)
+    return sums
+
+
+@kernel
+def _sum_shared_use(
+    routes: FlatRoutes, link_length: Floats, weight: Floats, inverse: bool, use: Floats, sums: Floats
+) -> None:
+    first_link = routes.first_link
+    for pair in range(len(routes.first_route) - 1):
+        first, end = routes.first_route[pair], routes.first_route[pair + 1]
+        for route in range(first, end):
+            route_weight = weight[route]
+            for link in routes.link[first_link[route] : first_link[route + 1]]:
+                use[link] += route_weight
+        for route in range(first, end):
+            total = 0.0
+            for link in routes.link[first_link[route] : first_link[route + 1]]:
+                total += link_length[link] / use[link] if inverse else link_length[link] * use[link]
+            sums[route] = total
+        for link in routes.link[first_link[first] : first_link[end]]:
+            use[link] = 0.0

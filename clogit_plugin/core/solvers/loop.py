@@ -3,6 +3,7 @@
 import time
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
+from importlib import import_module
 from typing import Literal, NamedTuple
 
 import numpy as np
@@ -12,8 +13,7 @@ from clogit_plugin.core.equilibrium import Equilibrium, audit
 from clogit_plugin.core.model import Model, State
 from clogit_plugin.core.options import SolverOptions
 from clogit_plugin.core.solvers.newton import settle
-from clogit_plugin.core.solvers.plan import Stage, plan
-from clogit_plugin.core.solvers.step import Step
+from clogit_plugin.core.solvers.step import Stage, Step
 from clogit_plugin.core.vectors import distances
 
 Outcome = Literal["converged", "stalled", "out of iterations", "out of memory"]
@@ -35,7 +35,7 @@ class Iteration(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Solution:
+class FixedSetSolve:
     equilibrium: Equilibrium
     iterations: list[Iteration]
     outcome: Outcome
@@ -43,14 +43,14 @@ class Solution:
 
 def solve(
     model: Model, options: SolverOptions, start: Floats | None = None, watch: Watcher | None = None
-) -> Solution:
+) -> FixedSetSolve:
     """Iterate until the audited gap is at most `options.gap`.
 
     The first iteration is the logit loading on the empty network, or starts from the link volumes `start`.
     """
     # Overflow in a trial step shows as a gap that is not finite, and the step is then refused.
     with np.errstate(all="ignore"):
-        return _Run(model, options, watch).solve(start)
+        return _Loop(model, options, watch).solve(start)
 
 
 def approach(
@@ -58,11 +58,11 @@ def approach(
 ) -> tuple[State, list[Iteration]]:
     """As `solve`, but without the audit: for flows that only lead on to others."""
     with np.errstate(all="ignore"):
-        run = _Run(model, options, watch)
-        steps = run.begin(start)
-        while run.best.gap > options.gap and len(run.iterations) < options.max_iter and run.step(steps):
+        loop = _Loop(model, options, watch)
+        steps = loop.begin(start)
+        while loop.best.gap > options.gap and len(loop.iterations) < options.max_iter and loop.step(steps):
             pass
-        return run.best, run.iterations
+        return loop.best, loop.iterations
 
 
 def digits_gained(gap: float, target: float) -> float:
@@ -70,13 +70,14 @@ def digits_gained(gap: float, target: float) -> float:
     return float(np.nan_to_num(min(np.log(np.clip(gap, 1e-16, 1)) / np.log(max(target, 1e-16)), 1.0)))
 
 
-class _Run:
+class _Loop:
     def __init__(self, model: Model, options: SolverOptions, watch: Watcher | None) -> None:
         self.model, self.options, self.watch = model, options, watch
         self.iterations: list[Iteration] = []
 
     def begin(self, start: Floats | None) -> Iterator[tuple[str, Step]]:
-        model, stages = self.model, plan(self.options, warm=start is not None)
+        model, algorithm = self.model, import_module(f"{__package__}.{self.options.algorithm}")
+        stages = algorithm.stages(self.options, start is not None)
         loading = model.load(np.zeros(model.problem.link_count) if start is None else start)
         is_newton = start is not None and stages[0].name == "newton"
         settled = settle(model, loading, self.options.gap) if is_newton else None
@@ -95,7 +96,7 @@ class _Run:
             self._note(name, np.sqrt(squared_change / self.model.route_count), step.size)
         return step is not None
 
-    def solve(self, start: Floats | None) -> Solution:
+    def solve(self, start: Floats | None) -> FixedSetSolve:
         model, target = self.model, self.options.gap
         steps, audit_below = self.begin(start), target
         while True:
@@ -136,11 +137,13 @@ class _Run:
         if self.watch:
             self.watch(len(self.iterations), state.gap)
 
-    def _finish(self, equilibrium: Equilibrium, outcome: Outcome) -> Solution:
+    def _finish(self, equilibrium: Equilibrium, outcome: Outcome) -> FixedSetSolve:
         """The last row of the report describes the flows that are handed out."""
         objective = self.model.objective(equilibrium.flow, equilibrium.volume)
         last = self.iterations[-1]._replace(
             gap=equilibrium.gap, objective=objective, clock=time.perf_counter()
         )
         converged = equilibrium.gap <= self.options.gap
-        return Solution(equilibrium, [*self.iterations[:-1], last], "converged" if converged else outcome)
+        return FixedSetSolve(
+            equilibrium, [*self.iterations[:-1], last], "converged" if converged else outcome
+        )

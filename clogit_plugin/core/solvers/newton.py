@@ -8,14 +8,16 @@ Commonality that follows congestion is held within a step and updated after it.
 """
 
 from collections.abc import Callable, Iterator
+from functools import partial
 from itertools import islice
 
 import numpy as np
 
 from clogit_plugin.core.arrays import Floats
 from clogit_plugin.core.model import Loading, Model, State, dot
+from clogit_plugin.core.options import SolverOptions
 from clogit_plugin.core.solvers.spectral import spectral
-from clogit_plugin.core.solvers.step import Step
+from clogit_plugin.core.solvers.step import Stage, Step
 from clogit_plugin.core.vectors import between
 
 _MOST_KRYLOV_STEPS = 500
@@ -23,6 +25,10 @@ _MOST_SETTLING_STEPS = 30
 _MOST_PLAIN_STEPS = 10
 _FAR = 0.1
 _COLLAPSED = 1e-10
+
+
+def stages(options: SolverOptions, _warm: bool) -> list[Stage]:
+    return [Stage("newton", partial(newton, target_gap=options.gap), patience=300)]
 
 
 def newton(model: Model, state: State, target_gap: float) -> Iterator[Step]:

@@ -9,13 +9,26 @@ trial grows by 1/u when the test also holds with 0.5 for (2 − δ).
 """
 
 from collections.abc import Iterator
+from functools import partial
 
 from clogit_plugin.core.model import Model, State
 from clogit_plugin.core.options import NsagpOptions
 from clogit_plugin.core.solvers.projections import PROJECTIONS
-from clogit_plugin.core.solvers.step import Step
+from clogit_plugin.core.solvers.step import Stage, Step
 
 _COLLAPSED = 1e-14
+
+
+def stages(options: NsagpOptions, _warm: bool) -> list[Stage]:
+    if options.projection == "auto" and options.formulation is None:
+        # The exact projection is quicker, but stalls where heavy congestion makes VI-II not monotone.
+        return [projected(options, "exact")._replace(patience=100, gain=0.9), projected(options, "entropic")]
+    fitting = "entropic" if options.formulation == "vi1" else "exact"
+    return [projected(options, fitting if options.projection == "auto" else options.projection)]
+
+
+def projected(options: NsagpOptions, projection: str) -> Stage:
+    return Stage("nsagp", partial(nsagp, options=options.model_copy(update={"projection": projection})), 1000)
 
 
 def nsagp(model: Model, state: State, options: NsagpOptions) -> Iterator[Step]:

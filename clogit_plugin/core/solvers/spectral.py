@@ -9,10 +9,14 @@ from collections.abc import Iterator
 
 from clogit_plugin.core.arrays import Floats
 from clogit_plugin.core.model import Model, State
-from clogit_plugin.core.solvers.step import Step
+from clogit_plugin.core.solvers.step import Stage, Step
 from clogit_plugin.core.vectors import secant_products
 
 _COLLAPSED = 1e-14
+
+
+def stages(_options: object, _warm: bool) -> list[Stage]:
+    return [Stage("spectral", spectral, patience=1000)]
 
 
 def spectral(model: Model, state: State, held_overlap: Floats | None = None) -> Iterator[Step]:

@@ -11,4 +11,10 @@ class Step(NamedTuple):
     size: float
 
 
-Solver = Callable[[Model, State], Iterator[Step]]
+class Stage(NamedTuple):
+    """A solver that runs until `patience` iterations pass without the gap falling by the factor `gain`."""
+
+    name: str
+    solver: Callable[[Model, State], Iterator[Step]]
+    patience: int
+    gain: float = 0.99

@@ -1,0 +1,1 @@
+"""A module for each overlap model, named as in the setting."""

@@ -1,0 +1,1 @@
+"""What a user asks for, and its checking into the arrays of a problem."""

@@ -1,0 +1,1 @@
+"""Setting a user up: examples, the QGIS plugin and doctor."""

@@ -1,0 +1,46 @@
+"""Makes the example projects, and runs the demo."""
+
+import shutil
+import zipfile
+from importlib import import_module, resources
+from pathlib import Path
+
+from clogit_plugin.errors import find_name
+from clogit_plugin.formats.files import PathLike
+from clogit_plugin.progress import Reporter
+from clogit_plugin.project.folder import DATABASE, ProjectFolder
+from clogit_plugin.project.new_project import new_folder
+from clogit_plugin.run_files.assign import run_reporting
+from clogit_plugin.storage.saved import SavedResult
+
+EXAMPLES = ("loophole", "sioux_falls", "coquimbo", "paper")
+_HOME = "clogit_plugin.example_projects"
+_DEMO_MARK = ".clogit-demo"
+
+
+def create_example(name: str, folder: PathLike) -> Path:
+    """The example's run files and scripts, in a folder that is also its project if it has one."""
+    name = find_name(name, EXAMPLES, "example")
+    with new_folder(folder) as draft, resources.as_file(resources.files(_HOME) / "__init__.py") as home:
+        if (home.parent / name / "build.py").exists():
+            import_module(f"{_HOME}.{name}.build").build(draft)
+        for file in (home.parent / name).iterdir():
+            if file.suffix in (".py", ".yml") and file.name != "build.py":
+                shutil.copyfile(file, draft / file.name)
+    return Path(folder)
+
+
+def unpack_stock_example(name: str, folder: Path) -> None:
+    """As AequilibraE's `create_example`, without opening the project."""
+    with (resources.files("aequilibrae") / "reference_files" / f"{name}.zip").open("rb") as archive:
+        zipfile.ZipFile(archive).extractall(folder)
+
+
+def run_demo(folder: PathLike, reporter: Reporter) -> SavedResult:
+    """A folder that an earlier demo made is used again. Any other must be new or empty."""
+    folder = Path(folder)
+    if not ((folder / _DEMO_MARK).exists() and (folder / DATABASE).exists()):
+        (create_example("sioux_falls", folder) / _DEMO_MARK).touch()
+    return run_reporting(
+        ProjectFolder.of(folder), folder / "run.yml", {"name": "demo", "overwrite": True}, reporter
+    )

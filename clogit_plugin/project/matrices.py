@@ -1,0 +1,151 @@
+"""Finds a matrix in a project or in a file, and matches its zones to the network's."""
+
+import os
+import struct
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from clogit_plugin.core.arrays import Integers
+from clogit_plugin.errors import Findings, InputError, counted, find_name, first_few
+from clogit_plugin.formats.files import reading
+from clogit_plugin.formats.limits import check_matrix_size
+from clogit_plugin.formats.matrix import Matrix, check_distinct_zones
+from clogit_plugin.formats.od_table import read_od_table
+from clogit_plugin.formats.omx import omx_core_names, read_omx
+from clogit_plugin.project.folder import ProjectFolder
+
+_AEM_HEADER = struct.Struct("<10xIBBBB")
+
+_LONGEST_AEM_CORE = 50
+
+
+def project_matrices(folder: ProjectFolder) -> dict[str, Path]:
+    return {row["name"]: folder.path / "matrices" / row["file_name"] for row in folder.rows("matrices")}
+
+
+def find_matrix(folder: ProjectFolder, name: str) -> Path:
+    """The project's matrix of this name, or else the file."""
+    matrices = project_matrices(folder)
+    if name.casefold() not in map(str.casefold, matrices):
+        for file in (Path(name), folder.path / "matrices" / name, folder.path / name):
+            if os.path.isfile(file):
+                return file
+    return matrices[find_name(name, matrices, "matrix or matrix file")]
+
+
+def core_names(file: Path) -> list[str]:
+    return omx_core_names(file) if file.suffix.lower() == ".omx" else list(_read_whole(file).cores)
+
+
+def read_matrix(file: Path, cores: Sequence[str]) -> Matrix:
+    """Without `cores`, the only one. Taking all of several could count trips twice."""
+    whole = None if file.suffix.lower() == ".omx" else _read_whole(file)
+    available = omx_core_names(file) if whole is None else list(whole.cores)
+    if not cores and len(available) > 1:
+        raise InputError(
+            f"{file.name} has several cores: {first_few(available, 40)}. Name one or more with --core "
+            "(core in a run file)."
+        )
+    names = [find_name(core, available, f"core in {file.name} named") for core in cores] or available
+    if whole is None:
+        return read_omx(file, names)
+    return Matrix(whole.zones, {name: whole.cores[name] for name in names}, whole.lists_all_zones)
+
+
+def _read_whole(file: Path) -> Matrix:
+    return _read_aem(file) if file.suffix.lower() == ".aem" else read_od_table(file)
+
+
+def _stated_aem_size(file: Path) -> int | None:
+    """The bytes that the header calls for, or None if it makes no sense."""
+    from aequilibrae.matrix import aequilibrae_matrix as aem
+
+    header = np.fromfile(file, np.uint8, _AEM_HEADER.size)
+    if len(header) < _AEM_HEADER.size:
+        return None
+    zones, cores, indices, kind, cell_bytes = _AEM_HEADER.unpack(header.tobytes())
+    if not zones * cores or cell_bytes not in {aem.INT: (1, 2, 4, 8), aem.FLOAT: (2, 4, 8)}.get(kind, ()):
+        return None
+    check_matrix_size(file, zones, cores)
+    start = _AEM_HEADER.size + aem.MATRIX_NAME_MAX_LENGTH + aem.MATRIX_DESCRIPTION_MAX_LENGTH
+    core_bytes = aem.CORE_NAME_MAX_LENGTH + zones**2 * cell_bytes
+    return start + cores * core_bytes + indices * (aem.INDEX_NAME_MAX_LENGTH + 8 * zones)
+
+
+def _read_aem(path: Path) -> Matrix:
+    from aequilibrae.matrix import AequilibraeMatrix
+
+    with reading(path) as file:
+        damaged = InputError(f"{file} is not a whole AequilibraE matrix. Export it again, as OMX.")
+        # AequilibraE maps the file for writing, which would fill one that was cut short with zeros.
+        if file.stat().st_size != _stated_aem_size(file):
+            raise damaged
+        stock = AequilibraeMatrix()
+        try:
+            stock.load(file)
+        except (ValueError, IndexError, KeyError, TypeError, AttributeError):
+            raise damaged from None
+        matrix = Matrix(
+            np.array(stock.index, np.int64),
+            {name: np.array(stock.matrix[name], float) for name in stock.names},
+        )
+        stock.close()
+    check_distinct_zones(file, matrix.zones)
+    return matrix
+
+
+def over_centroids(matrix: Matrix, centroids: Integers, source: str, findings: Findings) -> Matrix:
+    """The matrix with a row and a column for each centroid, matched by ID."""
+    if np.array_equal(matrix.zones, centroids):
+        return matrix
+    place = pd.Index(centroids).get_indexer(matrix.zones)
+    filled = np.logical_or.reduce([np.abs(core) > 0 for core in matrix.cores.values()])
+    has_trips = filled.any(axis=0) | filled.any(axis=1)
+    if len(strays := matrix.zones[(place < 0) & has_trips]):
+        findings.problems.append(
+            f"The matrix {source!r} has trips for {counted(len(strays), 'zone')} that the network has no "
+            f"centroid for: {first_few(strays)}. Make those nodes centroids, or correct the zone IDs."
+        )
+    if len(idle := matrix.zones[(place < 0) & ~has_trips]):
+        findings.warnings.append(
+            f"The matrix {source!r} has {counted(len(idle), 'zone')} with no centroid and no trips: "
+            f"{first_few(idle)}."
+        )
+    if len(absent := np.setdiff1d(centroids, matrix.zones)):
+        text = (
+            f"The matrix {source!r} lacks {counted(len(absent), 'zone')} of the network: {first_few(absent)}."
+        )
+        if matrix.lists_all_zones:
+            findings.problems.append(f"{text} Add them, with zeros if they have no trips.")
+        else:
+            findings.warnings.append(f"{text} They get no trips.")
+    check_matrix_size("The network", len(centroids), len(matrix.cores))
+    kept, cores = np.flatnonzero(place >= 0), {}
+    for name, core in matrix.cores.items():
+        cores[name] = np.zeros((len(centroids), len(centroids)))
+        cores[name][np.ix_(place[kept], place[kept])] = core[np.ix_(kept, kept)]
+    return Matrix(centroids, cores)
+
+
+def stock_matrix(matrix: Matrix, file: Path | None = None) -> Any:
+    """An AequilibraeMatrix with every core in view: in memory, or as the .aem `file`."""
+    from aequilibrae.matrix import AequilibraeMatrix
+
+    names, stock = list(matrix.cores), AequilibraeMatrix()
+    if file and not all(name.isascii() and len(name) <= _LONGEST_AEM_CORE for name in names):
+        raise InputError(f"An .aem core needs a name of at most {_LONGEST_AEM_CORE} ASCII letters. Use OMX.")
+    # The limits on names belong to the file format, but create_empty applies them in memory too.
+    plain_names = names if file else [f"core{number}" for number in range(len(names))]
+    stock.create_empty(
+        file_name=file, zones=len(matrix.zones), matrix_names=plain_names, memory_only=not file
+    )
+    stock.names, stock.matrix = names, dict(zip(names, stock.matrix.values(), strict=True))
+    stock.index[:] = matrix.zones
+    for name, core in matrix.cores.items():
+        stock.matrix[name][:, :] = core
+    stock.computational_view()
+    return stock

@@ -1,0 +1,1 @@
+"""What is read off a solved run: tables, skims and its record."""

@@ -1,0 +1,1 @@
+"""Runs that are described by settings: flags, a run file, the project or QGIS."""

@@ -1,0 +1,144 @@
+"""The settings of a run. Flags, `--help`, the boxes in QGIS and the manual's tables all come from here."""
+
+from contextlib import suppress
+from typing import Annotated, Any, Literal, get_args, get_origin
+
+from pydantic import BeforeValidator
+
+from clogit_plugin.core import options
+from clogit_plugin.core.options import AnyCase, ChoiceOptions, Number, SearchOptions, SolverOptions, Whole
+from clogit_plugin.formats.link_choice import link_choices
+
+GROUPS = ("demand", "route choice", "network", "routes", "solver", "NSAGP", "output")
+BPR_DEFAULTS = {"alpha": 0.15, "beta": 4.0}
+demand, _, network, routes, solver, _, output = map(options.group, GROUPS)
+
+
+def _listed(value: Any) -> Any:
+    return list(value) if isinstance(value, list | tuple) else [value]
+
+
+def _number_or_field(value: Any) -> Any:
+    if isinstance(value, bool) or not isinstance(value, str | int | float):
+        raise ValueError("should be a number or the name of a link field")
+    with suppress(ValueError):
+        return float(str(value).replace(",", "."))
+    return value
+
+
+def _link_sets(value: Any) -> Any:
+    return {name: link_choices(links) for name, links in value.items()} if isinstance(value, dict) else value
+
+
+def _nodes(value: Any) -> Any:
+    if isinstance(value, bool) or value is None:
+        return "all" if value else None
+    return "all" if [str(node).lower() for node in _listed(value)] == ["all"] else _listed(value)
+
+
+Names = Annotated[list[str], BeforeValidator(_listed)]
+Parameter = Annotated[float | str, BeforeValidator(_number_or_field)]
+LinkSets = Annotated[dict[str, list[tuple[int, int]]], BeforeValidator(_link_sets)]
+Nodes = Annotated[Literal["all"] | list[int] | None, BeforeValidator(_nodes)]
+
+
+def _vdf_parameter(letter: str, unset: str) -> Any:
+    return network(
+        None,
+        "A number or a link field",
+        "X",
+        f"Delay function: {letter}",
+        offers="NUMBER_OR_FIELD",
+        unset=unset,
+    )
+
+
+class ClassSettings(ChoiceOptions, SearchOptions):
+    name: str = demand("car", "The class's name; only under classes")
+    matrix: str = demand(..., "A matrix of the project, or a file", "NAME", "Demand matrix", offers="MATRIX")
+    core: Names = demand(
+        [],
+        "Its cores",
+        "NAME…",
+        "Matrix cores",
+        offers="CORES",
+        unset="needed if there are several",
+    )
+    mode: str = demand("c", "The trips use the links that are open to it", "MODE", "Mode", offers="MODE")
+    through_centroids: bool = network(
+        False, "Let routes pass through centroids", "", "Routes may pass through centroids"
+    )
+    pce: Number = demand(1.0, "Road space of a vehicle, in cars", box="Passenger car equivalent", ge=0)
+    fixed_cost: str | None = demand(None, "A link field", box="Toll or other fixed cost", offers="FIELD")
+    fixed_cost_multiplier: Number = demand(1.0, "Factor on it", box="Multiplier of the fixed cost", ge=0)
+    vot: Number = demand(1.0, "Fixed cost per unit of time", box="Value of time", gt=0)
+    skims: Names = output([], "Save skims of these link fields", "FIELD…", "Save skims of", offers="FIELDS")
+    select_links: LinkSets = output({}, "Named lists of links, whose trips are saved")
+    routes_from: str | None = routes(
+        None,
+        "A result, or a folder of path files",
+        "RESULT",
+        "Take the routes of",
+        offers="OWN_RESULT",
+    )
+
+
+class RunSettings(SolverOptions):
+    name: str | None = output(
+        None, "The name to save the result under", "RESULT", "Result name", unset="needed"
+    )
+    description: str = output("", "Saved with the result", box="Description of the result")
+    overwrite: bool = output(False, "Replace a result of that name", "")
+    threads: Whole = solver(0, "0 is all cores, and -1 all but one", "N", "Threads", ge=-1024, le=1024)
+    time_field: str | None = network(
+        None, "Free-flow time", "FIELD", "Free-flow time", unset="free_flow_time, or else travel_time"
+    )
+    capacity_field: str = network("capacity", "Capacity", "FIELD", "Capacity")
+    vdf: Annotated[Literal["bpr", "bpr2", "conical", "inrets", "akcelik"], AnyCase] = network(
+        "bpr", "The delay function", "NAME", "Delay function"
+    )
+    vdf_alpha: Parameter | None = _vdf_parameter("α", f"{BPR_DEFAULTS['alpha']:g} for BPR")
+    vdf_beta: Parameter | None = _vdf_parameter("β", f"{BPR_DEFAULTS['beta']:g} for BPR")
+    vdf_tau: Parameter | None = _vdf_parameter("τ", "needed for Akcelik")
+    vdf_length: Parameter | None = _vdf_parameter("length", "needed for Akcelik")
+    preloads: Names = demand([], "Tables of link_id, direction and preload")
+    skip_unreachable: bool = demand(
+        False, "Assign the other trips when some have no route", "", "Leave out trips that have no route"
+    )
+    warm_start: str | None = solver(
+        None, "A saved result", "RESULT", "Start from the result", offers="OWN_RESULT"
+    )
+    logsum: bool = output(False, "Save logsum skims", "", "Save logsum skims")
+    turns: Nodes = output(None, "Save turning volumes at these nodes, or at all", "NODE…")
+    path_files: bool = output(True, "Save path files")
+    classes: list[ClassSettings] = demand([], "Several classes, each with settings of its own")
+
+    def as_run_file(self) -> dict[str, Any]:
+        """What decides the result, without where it is saved."""
+        return self.model_dump(
+            mode="json", exclude={"name", "description", "overwrite", "threads", "warm_start"}
+        )
+
+
+CLASS_KEYS = set(ClassSettings.model_fields) - {"name"}
+
+
+def declared() -> list[dict[str, Any]]:
+    """Each setting, group by group: what `group` takes, with its default as text and its words."""
+    found = []
+    for owner in (ClassSettings, RunSettings):
+        for key, field in owner.model_fields.items():
+            shown: Any = field.json_schema_extra
+            kinds, default = (field.annotation, *get_args(field.annotation)), _text(field.default)
+            words = next((get_args(kind) for kind in kinds if get_origin(kind) is Literal), ())
+            unset = "" if default else shown["unset"] or ("needed" if field.is_required() else "none")
+            own = shown | {"key": key, "help": field.description, "default": default, "unset": unset}
+            own["words"] = ("yes", "no") if bool in kinds else words if len(words) > 1 else ()
+            found.append(own | {"is_number": any(number in str(kinds) for number in ("float", "int"))})
+    return sorted(found, key=lambda each: GROUPS.index(each["group"]))
+
+
+def _text(value: Any) -> str:
+    if isinstance(value, int | float):
+        return ("no", "yes")[value] if isinstance(value, bool) else f"{value:g}".replace("e-0", "e-")
+    return value if isinstance(value, str) else ""

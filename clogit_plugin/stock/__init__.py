@@ -1,0 +1,1 @@
+"""CLogitAssignment: the engine behind the face of AequilibraE's TrafficAssignment."""

@@ -1,0 +1,1 @@
+"""Fits θ and β to traffic counts."""

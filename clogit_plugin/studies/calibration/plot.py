@@ -1,0 +1,37 @@
+"""The scatter plot of a calibration."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from matplotlib.figure import Figure
+
+from clogit_plugin.studies.output import COLOURS
+
+
+def draw(counts: pd.DataFrame, statistics: pd.DataFrame, values: dict[str, Any], outcome: str) -> Figure:
+    """The errors have a row of their own, because beside the volumes they are too small to see."""
+    figure = Figure(figsize=(8.5, 6.8), layout="constrained")
+    axes = figure.subplots(2, 2, sharex=True, sharey="row", height_ratios=(5, 3))
+    reach = np.linspace(0, 1.05 * counts[["count", "before", "after"]].to_numpy().max(), 200)
+    half_width = np.sqrt(6.25**2 + 25 * reach)  # GEH = 5, solved for modelled − count, is 6.25 ± this
+    for (upper, lower), when, colour in zip(axes.T, values, (COLOURS[1], COLOURS[0]), strict=True):
+        fit, dots = statistics.loc[when], {"s": 16, "color": colour, "alpha": 0.7, "linewidth": 0}
+        upper.set_title(
+            f"{when.capitalize()}: θ = {values[when]['theta']:.4g}, β = {values[when]['beta']:.4g}\n"
+            f"RMSE {fit.rmse:.4g}, R² {fit.r2:.4f}, GEH < 5 for {fit.geh_below_5:.0%}",
+            fontsize=11,
+        )
+        upper.plot(reach, reach, color="0.3", linewidth=0.8, label="modelled = counted")
+        upper.scatter(counts["count"], counts[when], **dots)
+        lower.fill_between(reach, 6.25 - half_width, 6.25 + half_width, color="0.9", label="GEH < 5")
+        lower.axhline(0, color="0.3", linewidth=0.8)
+        lower.scatter(counts["count"], counts[when] - counts["count"], **dots)
+        lower.set(xlabel="Counted vehicles", xlim=(0, reach[-1]))
+        lower.locator_params(axis="x", nbins=5)
+    axes[0, 0].set(ylabel="Modelled vehicles", ylim=(0, reach[-1]))
+    axes[1, 0].set_ylabel("Modelled − counted")
+    for panel in axes[:, 1]:
+        panel.legend(loc="upper left", frameon=False)
+    figure.suptitle(f"Calibration to {len(counts):,} counts: {outcome}", fontweight="bold")
+    return figure

@@ -1,0 +1,1 @@
+"""Solves a grid of settings."""

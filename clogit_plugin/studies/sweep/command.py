@@ -1,0 +1,218 @@
+"""What `clogit sweep` does: solve every point of a grid, and write one table and its plots."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from functools import cache
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from clogit_plugin.core.routes.store import RouteSet
+from clogit_plugin.core.workers import Workers
+from clogit_plugin.engine.pipeline import Pipeline
+from clogit_plugin.engine.route_supply import search_fingerprint
+from clogit_plugin.errors import ConvergenceWarning, Findings, InputError, counted, first_few, warn
+from clogit_plugin.formats.files import PathLike
+from clogit_plugin.inputs.checking import Inputs
+from clogit_plugin.maps.spreadsheets import write_tables
+from clogit_plugin.progress import Reporter
+from clogit_plugin.results.record import LARGE_MISSING_SHARE
+from clogit_plugin.run_files.requests import check_settings, resolve
+from clogit_plugin.studies.output import output_folder, write_figure
+from clogit_plugin.studies.sweep.grid import Grid, Point, parse_axes
+from clogit_plugin.studies.sweep.plot import draw
+from clogit_plugin.studies.sweep.point import MEASURES, Case, Job, Sets, Solved, grown_at
+from clogit_plugin.studies.sweep.pools import Pool, open_pool
+from clogit_plugin.studies.sweep.store import PLOT, TABLE, Store, fingerprint
+
+_MOST_ROWS_SHOWN = 40
+_MOST_PASSES, _GROWN_IN_A_PASS = 8, 4
+_TIGHTENING = 0.3  # on the route gap of a point that missed it, so that its neighbours meet theirs too
+
+
+@dataclass(frozen=True)
+class Sweep:
+    table: pd.DataFrame
+    varied: Sequence[str]
+    resumed: int  # points that an earlier run had finished
+    files: Sequence[Path]
+
+    @property
+    def converged(self) -> bool:
+        return bool(self.table.converged.all())
+
+    def summary(self) -> str:
+        failed = int((~self.table.converged).sum())
+        outcome = f"{failed:,} NOT CONVERGED" if failed else "all converged"
+        resumed = f", {self.resumed:,} kept from an earlier run" if self.resumed else ""
+        columns = [*self.varied, "converged", "iterations", "mean_time", "top_route_share", "max_voc"]
+        rows = self.table[columns].to_string(
+            index=False, max_rows=_MOST_ROWS_SHOWN, na_rep="-", float_format="{:.5g}".format
+        )
+        return f"{rows}\nSweep of {counted(len(self.table), 'point')}{resumed}: {outcome}."
+
+
+def sweep(
+    project: Any,
+    config: PathLike | None,
+    flags: Mapping[str, Any],
+    axes: Mapping[str, Sequence[Any] | None],
+    output: PathLike,
+    reporter: Reporter,
+    *,
+    scheduler: str | None = None,
+    overwrite: bool = False,
+) -> Sweep:
+    values, pipeline = parse_axes(axes), Pipeline(reporter)
+    scenarios = _prepare_scenarios(project, config, flags, values, axes.get("scenario") or [None], reporter)
+    grid, searched = Grid.of({"scenario": list(scenarios), **values}), dict[str, RouteSet]()
+
+    @cache
+    def case_of(sets: Sets) -> Case:
+        scenario, growth = sets
+        if growth:
+            reporter.progress("Growing routes", 0.0, scenario)
+            earlier, workers = case_of(Sets(scenario, growth[:-1])), Workers(first.request.threads)
+            return grown_at(earlier, growth[-1], _TIGHTENING if growth[:-1] else 1.0, workers)
+        inputs = scenarios[scenario]  # scenarios with the same free-flow network share a search
+        searched.update((routes := pipeline.find_routes(inputs, searched)).searches)
+        capacity = np.where(inputs.has_delay, inputs.delay.capacity, np.inf)
+        return Case(inputs.problem, routes.sets, capacity, inputs.request.solver)
+
+    first, folder = next(iter(scenarios.values())), output_folder(output)
+    with open_pool(scheduler, case_of, first.request.threads, reporter) as pool:
+        store = Store(
+            folder, grid, {name: _fingerprint(pipeline, each) for name, each in scenarios.items()}, overwrite
+        )
+        with pipeline.working():
+            rows, resumed = _solve_grid(grid, store, pool, first.request.solver.gap, reporter)
+    table = pd.DataFrame(
+        [
+            _coordinates(point, scenarios[point.scenario]) | row
+            for point, row in zip(grid.points, rows, strict=True)
+        ]
+    ).astype(dict.fromkeys(MEASURES, float))
+    write_tables({"points": table}, folder / TABLE)
+    write_figure(draw(table, grid), folder / PLOT)
+    _warn_about(table, grid, not all(users.search.grows for users in first.problem.classes))
+    return Sweep(table, grid.varied, resumed, [folder / TABLE, folder / PLOT])
+
+
+def _prepare_scenarios(
+    project: Any,
+    config: PathLike | None,
+    flags: Mapping[str, Any],
+    values: Mapping[str, Sequence[Any]],
+    names: Sequence[str | None],
+    reporter: Reporter,
+) -> dict[str, Inputs]:
+    """Read and check them all before the first is solved."""
+    typical = {axis: values[axis][len(values[axis]) // 2] for axis in values if axis != "demand_factor"}
+    if "length" in values.get("commonality", []):
+        typical["commonality"] = "length"  # only then is the length field read
+    findings, scenarios = Findings(), {}
+    for name in names:
+        try:
+            folder, settings = resolve(project, config, {**flags, **typical, "scenario": name})
+            inputs = check_settings(
+                Pipeline(reporter), folder, settings.model_copy(update={"warm_start": None})
+            )
+            if not any(len(users.pairs) for users in inputs.problem.classes):
+                raise InputError("There are no trips to assign, so there is nothing to sweep.")
+            scenarios[folder.scenario_name] = inputs
+        except InputError as error:
+            where = f"Scenario {name!r}: " if len(names) > 1 else ""
+            findings.problems += [where + problem for problem in error.problems]
+    findings.raise_problems()
+    return scenarios
+
+
+def _fingerprint(pipeline: Pipeline, inputs: Inputs) -> str:
+    """Of all that decides the numbers. Routes are known by their search, unless they were given."""
+    searches = [search_fingerprint(inputs, each) for each in inputs.classes]
+    routes = searches if all(searches) else pipeline.find_routes(inputs).sets
+    return fingerprint([inputs.problem, inputs.request.solver, routes])
+
+
+def _solve_grid(
+    grid: Grid, store: Store, pool: Pool, gap: float, reporter: Reporter
+) -> tuple[list[dict[str, Any]], int]:
+    """The row of each point, and how many the store had already.
+
+    A scenario's points share their sets. If one misses its route gap, the sets grow and all are solved again.
+    """
+    points, rows, resumed = grid.points, dict[int, dict[str, Any]](), set[int]()
+    waiting = {name: Sets(name, (grid.corners(name),)) for name in grid.axes["scenario"]}
+    for repeat in range(_MOST_PASSES):
+        indices = [index for index, point in enumerate(points) if point.scenario in waiting]
+        stored = {index: solved.row for index in indices if (solved := store.load(index, repeat))}
+        resumed = resumed.difference(indices).union(stored)
+        rows |= stored | _solve_pass(grid, waiting, set(indices) - set(stored), repeat, store, pool, reporter)
+        short = [index for index in indices if rows[index]["gap"] <= gap and not rows[index]["converged"]]
+        short.sort(key=lambda index: -rows[index]["route_gap"])
+        waiting = {
+            name: Sets(name, (*sets.growth, worst[:_GROWN_IN_A_PASS]))
+            for name, sets in waiting.items()
+            if (worst := tuple(points[index] for index in short if points[index].scenario == name))
+        }
+    return [rows[index] for index in range(len(points))], len(resumed)
+
+
+def _solve_pass(
+    grid: Grid,
+    sets: Mapping[str, Sets],
+    unsolved: set[int],
+    repeat: int,
+    store: Store,
+    pool: Pool,
+    reporter: Reporter,
+) -> dict[int, dict[str, Any]]:
+    points, rows = grid.points, {}
+
+    def submit(index: int, before: Solved | None) -> None:
+        start = None
+        if before and before.row["converged"]:
+            start = before.volume * (points[index].demand_factor / points[index - 1].demand_factor)
+        pool.submit(index, Job(sets[points[index].scenario], points[index], start))
+
+    for index in sorted(unsolved):
+        if grid.starts_chain(index) or index - 1 not in unsolved:
+            submit(index, None if grid.starts_chain(index) else store.load(index - 1, repeat))
+    for index, solved in pool.finished():
+        store.save(index, repeat, solved)
+        rows[index] = solved.row
+        done = len(points) - len(unsolved) + len(rows)
+        reporter.progress("Sweeping", done / len(points), f"{done} of {len(points)} points")
+        if not grid.starts_chain(index + 1) and index + 1 in unsolved:
+            submit(index + 1, solved)
+    return rows
+
+
+def _coordinates(point: Point, inputs: Inputs) -> dict[str, Any]:
+    """What the grid leaves to the settings is filled in from them, unless the classes differ in it."""
+    coordinates = point._asdict()
+    for key in coordinates.keys() & {"commonality", "beta", "theta"} - point.choice.keys():
+        values = {getattr(each.choice, key) for each in inputs.request.classes}
+        coordinates[key] = values.pop() if len(values) == 1 else "by class"
+    return coordinates
+
+
+def _warn_about(table: pd.DataFrame, grid: Grid, has_fixed_sets: bool) -> None:
+    if len(failed := table[~table.converged]):
+        places = [
+            f"({', '.join(f'{axis} {row[axis]}' for axis in grid.varied or ['theta'])})"
+            for row in failed.to_dict("records")
+        ]
+        warn(
+            f"{counted(len(failed), 'point')} did not converge, and the table has no measures there: "
+            f"{first_few(places)}. Raise --max-iter, or accept a larger --gap or --route-gap.",
+            ConvergenceWarning,
+        )
+    if has_fixed_sets and (lacking := table.missing_shortest_share > LARGE_MISSING_SHARE).any():
+        warn(
+            f"At {counted(int(lacking.sum()), 'point')}, the shortest congested route is missing from the "
+            f"route set for up to {table.missing_shortest_share.max():.1%} of the trips. Without "
+            "refresh_rounds and given routes, a sweep adds such routes."
+        )
