@@ -28,6 +28,11 @@ def test_nsagp_on_winnipeg(commonality):
     assert set(solved.report().solver) == {"nsagp"}
 
 
+def test_newton_does_not_swing_on_berlins_steep_links():
+    solved = public("Berlin-Center").solved(0.1, gap=1e-6, max_routes=10, search={"refresh_rounds": 0})
+    assert len(solved.report()) < 50
+
+
 def test_auto_starts_with_nsagp_and_names_each_solver():
     report = sioux_falls().solved().report()
     assert list(dict.fromkeys(report.solver)) == ["nsagp", "newton"]

@@ -23,6 +23,7 @@ from clogit_plugin.core.vectors import between
 _MOST_KRYLOV_STEPS = 500
 _MOST_SETTLING_STEPS = 30
 _MOST_PLAIN_STEPS = 10
+_MOST_SWINGS = 4
 _FAR = 0.1
 _COLLAPSED = 1e-10
 
@@ -35,7 +36,11 @@ def newton(model: Model, state: State, target_gap: float) -> Iterator[Step]:
     theta = max(users.choice.theta for users in model.problem.classes)
     flow_change, size = np.empty(model.route_count), 1.0
     state = _within_reach(model, state)
+    best, waited = np.inf, 0
     while True:
+        best, waited = (state.gap, 0) if state.gap < 0.9 * best else (best, waited + 1)
+        # Long steps can swing for ever between a steep link being empty and being full.
+        longest = 0.5 if waited > _MOST_SWINGS and waited % _MOST_SWINGS else 1.0
         loading = state.loading
         slope, residual = model.slope(loading.volume), loading.chosen_volume - loading.volume
         # The step's error returns in the next residual, enlarged by the stiffness of the system.
@@ -44,7 +49,7 @@ def newton(model: Model, state: State, target_gap: float) -> Iterator[Step]:
         tolerance = 2 * wanted / np.sqrt(stiffness)
         time_change = solve_time_change(model, loading, slope, residual, tolerance)
         volume_change = residual + model.volume_response(loading.chosen_flow, time_change, flow_change)
-        reached, size = _search_line(model, loading, slope, volume_change, min(1.0, 4 * size))
+        reached, size = _search_line(model, loading, slope, volume_change, min(longest, 4 * size))
         if reached is None:
             return
         if model.overlap_moves:
