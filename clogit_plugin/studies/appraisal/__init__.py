@@ -1,0 +1,1 @@
+"""Compares schemes with a base, on joint route sets."""

@@ -1,0 +1,1 @@
+"""Adjusts demand to traffic counts."""
