@@ -6,10 +6,10 @@ from pathlib import Path
 
 import numpy as np
 import pandas as pd
+from clogit_plugin.example_projects.coquimbo.build import gravity_demand
 
 from benchmarks.common import stock_graph
-from clogit_plugin.formats.omx import read_omx
-from clogit_plugin.installing.examples import create_example
+from clogit_plugin.installing.examples import unpack_stock_example
 from clogit_plugin.project.folder import ProjectFolder
 from clogit_plugin.project.network import ProjectNetwork
 from tests.support.networks import Case, from_tntp
@@ -27,6 +27,18 @@ ROANOKE_LANE_CAPACITY = {
     "major_collector": 650,
     "minor_collector": 600,
     "local": 500,
+}
+# Assumed for every link of a type: km/h, and vehicles an hour in each direction.
+COQUIMBO_ROADS = {
+    "motorway": (90, 4000),
+    "trunk": (65, 3200),
+    "primary": (50, 1800),
+    "secondary": (42, 1200),
+    "tertiary": (35, 900),
+    "unclassified": (30, 600),
+    "residential": (25, 500),
+    "living_street": (12, 200),
+    "centroid_connector": (25, 10_000),
 }
 
 
@@ -78,11 +90,14 @@ def roanoke(gmns: Path) -> Case:
 
 
 def coquimbo() -> Case:
-    """The example as it ships."""
+    """The example's network and gravity model, with speeds and capacities by link type alone."""
     with tempfile.TemporaryDirectory() as scratch:
-        folder = create_example("coquimbo", Path(scratch) / "coquimbo")
-        table = ProjectNetwork(ProjectFolder(folder)).links
-        demand = read_omx(folder / "matrices" / "demand.omx")
+        unpack_stock_example("coquimbo", Path(scratch))
+        network = ProjectNetwork(project := ProjectFolder(Path(scratch)))
+        table = network.links
+        speed, table["capacity_ab"] = np.array([COQUIMBO_ROADS[name] for name in table.link_type]).T
+        table["travel_time_ab"] = table["travel_time_ba"] = table.distance * 0.06 / speed
+        demand = gravity_demand(project, network.graph("c", through_centroids=False))
     table = table[table.modes.str.contains("c")].reset_index(drop=True)
     links = table[["link_id", "a_node", "b_node", "direction"]].assign(
         free_flow_time=table.travel_time_ab, capacity=table.capacity_ab.astype(float), b=0.15, power=4.0

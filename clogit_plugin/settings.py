@@ -3,14 +3,24 @@
 from contextlib import suppress
 from typing import Annotated, Any, Literal, get_args, get_origin
 
-from pydantic import BeforeValidator
+from pydantic import BeforeValidator, Field
 
 from clogit_plugin.core import options
-from clogit_plugin.core.options import AnyCase, ChoiceOptions, Number, SearchOptions, SolverOptions, Whole
+from clogit_plugin.core.options import (
+    AnyCase,
+    ChoiceOptions,
+    Number,
+    Options,
+    SearchOptions,
+    SolverOptions,
+    Whole,
+)
 from clogit_plugin.formats.link_choice import link_choices
+from clogit_plugin.formats.units import unit_named
 
 GROUPS = ("demand", "route choice", "network", "routes", "solver", "NSAGP", "output")
 BPR_DEFAULTS = {"alpha": 0.15, "beta": 4.0}
+VDF_PARAMETERS = ("alpha", "beta", "tau", "length")
 demand, _, network, routes, solver, _, output = map(options.group, GROUPS)
 
 
@@ -36,10 +46,35 @@ def _nodes(value: Any) -> Any:
     return "all" if [str(node).lower() for node in _listed(value)] == ["all"] else _listed(value)
 
 
+def _entries(value: Any) -> Any:
+    """A type may be listed without values."""
+    return (
+        {name: {} if entry is None else entry for name, entry in value.items()}
+        if isinstance(value, dict)
+        else value
+    )
+
+
 Names = Annotated[list[str], BeforeValidator(_listed)]
 Parameter = Annotated[float | str, BeforeValidator(_number_or_field)]
 LinkSets = Annotated[dict[str, list[tuple[int, int]]], BeforeValidator(_link_sets)]
 Nodes = Annotated[Literal["all"] | list[int] | None, BeforeValidator(_nodes)]
+Links = Annotated[list[tuple[int, int]], BeforeValidator(link_choices)]
+Function = Literal["bpr", "bpr2", "conical", "inrets", "akcelik"]
+Positive = Annotated[Number, Field(gt=0, le=1e12)]
+
+
+class LinkType(Options):
+    """What the links of one type take where they have no value of their own."""
+
+    speed: Positive | None = None
+    lanes: Positive | None = None
+    lane_capacity: Positive | None = None
+    vdf: Annotated[Function | None, AnyCase] = None
+    vdf_alpha: Parameter | None = None
+    vdf_beta: Parameter | None = None
+    vdf_tau: Parameter | None = None
+    vdf_length: Parameter | None = None
 
 
 def _vdf_parameter(letter: str, unset: str) -> Any:
@@ -64,6 +99,10 @@ class ClassSettings(ChoiceOptions, SearchOptions):
         offers="CORES",
         unset="needed if there are several",
     )
+    matrix_lookup: str | None = demand(
+        None, "The lookup with its zone IDs, or rows for 1 to n", "NAME", unset="the one that fits"
+    )
+    demand_factor: Number = demand(1.0, "Factor on its trips", "X", "Factor on the trips", gt=0, le=1e6)
     mode: str = demand("c", "The trips use the links that are open to it", "MODE", "Mode", offers="MODE")
     through_centroids: bool = network(
         False, "Let routes pass through centroids", "", "Routes may pass through centroids"
@@ -94,13 +133,21 @@ class RunSettings(SolverOptions):
         None, "Free-flow time", "FIELD", "Free-flow time", unset="free_flow_time, or else travel_time"
     )
     capacity_field: str = network("capacity", "Capacity", "FIELD", "Capacity")
-    vdf: Annotated[Literal["bpr", "bpr2", "conical", "inrets", "akcelik"], AnyCase] = network(
-        "bpr", "The delay function", "NAME", "Delay function"
+    capacity_factor: Number = network(
+        1.0, "Factor on it, for the period of the trips", "X", "Factor on capacities", gt=0, le=1e6
     )
+    vdf: Annotated[Function, AnyCase] = network("bpr", "The delay function", "NAME", "Delay function")
     vdf_alpha: Parameter | None = _vdf_parameter("α", f"{BPR_DEFAULTS['alpha']:g} for BPR")
     vdf_beta: Parameter | None = _vdf_parameter("β", f"{BPR_DEFAULTS['beta']:g} for BPR")
     vdf_tau: Parameter | None = _vdf_parameter("τ", "needed for Akcelik")
     vdf_length: Parameter | None = _vdf_parameter("length", "needed for Akcelik")
+    link_types: Annotated[dict[str, LinkType], BeforeValidator(_entries)] = network(
+        {}, "Speed, lanes, capacity and delay function by link type"
+    )
+    speed_unit: Annotated[Literal["km/h", "mph", "m/s"], BeforeValidator(unit_named)] = network(
+        "km/h", "Of link_types, and of the links' own speeds"
+    )
+    closed_links: Links = network([], "Links that no class may use, as 12 or 12:ab", "LINK…")
     preloads: Names = demand([], "Tables of link_id, direction and preload")
     skip_unreachable: bool = demand(
         False, "Assign the other trips when some have no route", "", "Leave out trips that have no route"
@@ -109,6 +156,7 @@ class RunSettings(SolverOptions):
         None, "A saved result", "RESULT", "Start from the result", offers="OWN_RESULT"
     )
     logsum: bool = output(False, "Save logsum skims", "", "Save logsum skims")
+    intrazonal_skims: bool = output(False, "Skim a zone to itself as half of its nearest neighbour", "")
     turns: Nodes = output(None, "Save turning volumes at these nodes, or at all", "NODE…")
     path_files: bool = output(True, "Save path files")
     classes: list[ClassSettings] = demand([], "Several classes, each with settings of its own")

@@ -40,12 +40,14 @@ def cores_from_pairs(
     origins: NDArray[np.int64],
     destinations: NDArray[np.int64],
     values: Mapping[str, NDArray[np.float64]],
+    *,
+    may_repeat: bool = False,
 ) -> dict[str, NDArray[np.float64]]:
     """Square cores over the ascending `zones`. The entries of a repeated pair are added up."""
     size = len(zones)
     check_matrix_size(source, size, len(values))
     cells = np.searchsorted(zones, origins) * size + np.searchsorted(zones, destinations)
-    if twice := repeated(cells):
+    if not may_repeat and (twice := repeated(cells)):
         pairs = first_few([f"{zones[cell // size]} to {zones[cell % size]}" for cell in twice[:5]])
         warn(f"{source} lists {counted(len(twice), 'OD pair')} more than once ({pairs}). They were added up.")
 

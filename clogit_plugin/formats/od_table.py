@@ -1,16 +1,19 @@
-"""OD tables in CSV or Excel: long (a row for each pair) or square (a row and a column for each zone)."""
+"""OD tables: long (a row for each pair, or for each trip) or square (a row and a column for each zone)."""
 
+from collections.abc import Sequence
 from pathlib import Path
 
 import numpy as np
 
-from clogit_plugin.errors import InputError, first_few, warn
+from clogit_plugin.errors import InputError, counted, first_few, warn
 from clogit_plugin.formats.cells import Cells, decimal_mark, looks_like_number
 from clogit_plugin.formats.files import PathLike, reading
 from clogit_plugin.formats.limits import MAX_CORES, MAX_TEXT_BYTES, check_limit, check_matrix_size
 from clogit_plugin.formats.matrix import Matrix, check_distinct_zones, cores_from_pairs
+from clogit_plugin.formats.od_headings import names_a_single_trip, names_something_else, names_trips
 from clogit_plugin.formats.table import Table, find_column, heading_key, is_total, read_table
 from clogit_plugin.formats.text import guessed_encoding_note
+from clogit_plugin.formats.visum import is_visum, read_visum
 
 
 def _spellings(*stems: str) -> tuple[str, ...]:
@@ -20,18 +23,23 @@ def _spellings(*stems: str) -> tuple[str, ...]:
 _ORIGIN = (*_spellings("origin", "orig", "from", "o"), "row", "i")
 _DESTINATION = (*_spellings("destination", "dest", "to", "d"), "column", "col", "j")
 _ROW_NUMBER = ("id", "fid", "ogcfid", "objectid", "index", "unnamed0")
+_COUNTED = "trips"  # the core of a list of single trips
 _EXPECTED = (
     "A long OD table has the headings origin, destination and trips. A square one has the zone IDs in its "
     "first row and in its first column, with an empty cell or a label in the corner."
 )
 
 
-def read_od_table(path: PathLike) -> Matrix:
-    """Empty cells become NaN. A long table has a core for each column of numbers, a square one `demand`."""
+def read_od_table(path: PathLike, named: Sequence[str] = ()) -> Matrix:
+    """Empty cells become NaN. A square table has the core `demand`, a long one a core for each column of
+    numbers. Columns of IDs, times or coordinates are cores only if they are `named`.
+    """
     with reading(path, MAX_TEXT_BYTES) as file:
+        if is_visum(file):
+            return read_visum(file)
         table = read_table(file, [_long_header, _square_header], _EXPECTED)
         is_long = _long_header(table.header, []) is not None
-        return _long_matrix(file, table) if is_long else _square_matrix(file, table)
+        return _long_matrix(file, table, named) if is_long else _square_matrix(file, table)
 
 
 def _long_header(row: list[str], below: list[str]) -> int | None:
@@ -61,22 +69,43 @@ def _square_header(row: list[str], below: list[str]) -> int | None:
     return None if is_title else corner
 
 
-def _long_matrix(file: Path, table: Table) -> Matrix:
+def _long_matrix(file: Path, table: Table, named: Sequence[str]) -> Matrix:
     origin, destination = (find_column(table.header, keys, file) for keys in (_ORIGIN, _DESTINATION))
     assert origin is not None and destination is not None
-    values = _value_columns(file, table, (origin, destination))
-    mark = decimal_mark(list(values.values()), table.delimiter)
+    values = _value_columns(file, table, (origin, destination), named)
+    # In a list of single trips, a further column may be an age as well as an expansion factor.
+    mark_of_list = next(filter(names_a_single_trip, table.header), None)
+    counts_rows = mark_of_list is not None and not any(map(names_trips, values))
+    if named:
+        counts_rows &= not set(map(str.casefold, named)) <= set(map(str.casefold, values))
+    if not values and not counts_rows:
+        others = [heading for heading in table.header if names_something_else(heading, table.header)]
+        advice = f"If they are in {first_few(others)}, name that with --core." if others else ""
+        raise InputError(
+            f"{file} has no column of numbers for the trips, beside the origin and the destination. Add one. "
+            f"{advice}".strip()
+        )
+    mark = decimal_mark(list(values.values()), table.delimiter) if values else "."
     origins = table.column(origin).ids(mark, "an origin")
     destinations = table.column(destination).ids(mark, "a destination")
     zones = np.union1d(origins, destinations)
     trips = {name: cells.numbers(mark, repr(name), allow_missing=True) for name, cells in values.items()}
-    return Matrix(zones, cores_from_pairs(file, zones, origins, destinations, trips), lists_all_zones=False)
+    if counts_rows:
+        trips[_COUNTED] = np.ones(table.height)
+        warn(
+            f"{file} has {mark_of_list!r} and no column of trips, so it is a list of single trips. The core "
+            f"{_COUNTED!r} counts its {counted(table.height, 'row')}."
+        )
+    cores = cores_from_pairs(file, zones, origins, destinations, trips, may_repeat=mark_of_list is not None)
+    return Matrix(zones, cores, lists_all_zones=False)
 
 
-def _value_columns(file: Path, table: Table, zone_columns: tuple[int, int]) -> dict[str, Cells]:
+def _value_columns(
+    file: Path, table: Table, zone_columns: tuple[int, int], named: Sequence[str]
+) -> dict[str, Cells]:
     check_limit(file, len(table.header), MAX_CORES, "columns")
     values: dict[str, Cells] = {}
-    without_numbers = []
+    without_numbers, not_trips = [], []
     for index, heading in enumerate(table.header):
         name = " ".join(heading.split())
         is_row_number = heading_key(name) in _ROW_NUMBER or (not name and index < min(zone_columns))
@@ -85,18 +114,20 @@ def _value_columns(file: Path, table: Table, zone_columns: tuple[int, int]) -> d
         cells = table.column(index)
         if not cells.matches("^[^\\pL]*[0-9]").any():
             without_numbers += [repr(name)] if name else []
+        elif names_something_else(name, table.header) and name.casefold() not in map(str.casefold, named):
+            not_trips.append(repr(name))
         elif not name or name.casefold() in map(str.casefold, values):
             raise InputError(f"Column {index + 1} of {file} needs a heading of its own, to name its core.")
         else:
             values[name] = cells
             if table.encoding.guessed and not name.isascii():
                 warn(guessed_encoding_note(file, table.encoding, name))
-    if not values:
-        raise InputError(
-            f"{file} has no column of numbers beside the origin and the destination. Add the trips."
-        )
-    if without_numbers:
+    if without_numbers and values:
         warn(f"{file}: left out the columns without numbers: {first_few(without_numbers)}.")
+    if not_trips and values and not named:
+        warn(
+            f"{file}: left out {first_few(not_trips)}, which are not named like trips. --core can name them."
+        )
     return values
 
 

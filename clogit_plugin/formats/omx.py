@@ -1,23 +1,24 @@
 """Open Matrix (OMX) files: HDF5 with the cores under /data and the zone IDs under /lookup.
 
-h5py is used directly, because the openmatrix package stores zone IDs in 32 bits.
+h5py is used directly, because the openmatrix package cuts large zone IDs to 32 bits.
 """
 
 from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
+from importlib import import_module
 
 import h5py
 import numpy as np
 from numpy.typing import NDArray
 
-from clogit_plugin.errors import InputError, find_name, first_few, warn
+from clogit_plugin.errors import InputError, find_name, first_few
 from clogit_plugin.formats.files import PathLike, reading, replacing
 from clogit_plugin.formats.limits import check_matrix_size
 from clogit_plugin.formats.matrix import Matrix, check_distinct_zones
+from clogit_plugin.formats.zone_lookup import ANY_ZONES, MAIN_LOOKUP, WantedZones, choose_zones
 
-# AequilibraE's own name for the zone IDs.
-_MAIN_MAPPING = "main_index"
 _LONGEST_ID_BYTES = 256
+_FILTERS = {305: "LZO", 307: "bzip2", 32001: "Blosc", 32004: "LZ4", 32015: "Zstandard", 32026: "Blosc2"}
 
 
 def omx_core_names(path: PathLike) -> list[str]:
@@ -25,8 +26,8 @@ def omx_core_names(path: PathLike) -> list[str]:
         return list(_datasets(omx, "data"))
 
 
-def read_omx(path: PathLike, cores: Sequence[str] | None = None) -> Matrix:
-    """The named cores, or all of them, as float64. NaN and negative cells are kept."""
+def read_omx(path: PathLike, cores: Sequence[str] | None = None, wanted: WantedZones = ANY_ZONES) -> Matrix:
+    """The named cores, or all of them, as float64. Missing cells are NaN, and negative ones are kept."""
     with _opened(path) as omx:
         available = _datasets(omx, "data")
         names = [find_name(core, available, "core") for core in cores] if cores else list(available)
@@ -35,8 +36,9 @@ def read_omx(path: PathLike, cores: Sequence[str] | None = None) -> Matrix:
         chosen = {name: available[name] for name in names}
         size = _common_size(path, chosen)
         check_matrix_size(path, size, len(chosen))
-        zones = _read_zones(path, _datasets(omx, "lookup"), size)
-        return Matrix(zones, {name: core.astype(np.float64)[()] for name, core in chosen.items()})
+        lookups = {name: _zone_ids(path, data, size) for name, data in _datasets(omx, "lookup").items()}
+        values = {name: _core_values(path, core) for name, core in chosen.items()}
+        return Matrix(choose_zones(path, lookups, size, wanted), values)
 
 
 def write_omx(path: PathLike, matrix: Matrix, description: str = "") -> None:
@@ -54,13 +56,18 @@ def write_omx(path: PathLike, matrix: Matrix, description: str = "") -> None:
     with replacing(path) as draft, h5py.File(draft, "w") as omx:
         omx.attrs["OMX_VERSION"] = np.bytes_(b"0.2")
         omx.attrs["SHAPE"] = np.array([size, size], dtype=np.int32)
-        omx.attrs["description"] = description
+        if description:
+            # AequilibraE 2.0 refuses to upgrade a project if a matrix has an attribute named `description`.
+            omx.attrs["clogit_description"] = description
         data = omx.create_group("data")
         for name, core in matrix.cores.items():
             data.create_dataset(
                 name, data=core, dtype=np.float64, compression="gzip", compression_opts=1, shuffle=True
             )
-        omx.create_group("lookup").create_dataset(_MAIN_MAPPING, data=matrix.zones, dtype=np.int64)
+        zones = np.asarray(matrix.zones)
+        # The Java library has no 64-bit integers.
+        kind = next((kind for kind in (np.int32, np.uint32) if (zones.astype(kind) == zones).all()), np.int64)
+        omx.create_group("lookup").create_dataset(MAIN_LOOKUP, data=zones, dtype=kind)
 
 
 @contextmanager
@@ -103,35 +110,39 @@ def _common_size(path: PathLike, cores: dict[str, h5py.Dataset]) -> int:
     return sizes[0]
 
 
-def _read_zones(path: PathLike, mappings: dict[str, h5py.Dataset], size: int) -> NDArray[np.int64]:
-    if not mappings:
-        warn(f"{path} has no mapping with zone IDs, so its rows are taken as the zones 1 to {size:,}.")
-        return np.arange(1, size + 1, dtype=np.int64)
-
-    usable = {name: ids for name, data in mappings.items() if (ids := _zone_ids(data, size)) is not None}
-    if not usable:
+def _values(path: PathLike, dataset: h5py.Dataset) -> np.ndarray:
+    settings = dataset.id.get_create_plist()
+    filters = [settings.get_filter(number)[0] for number in range(settings.get_nfilters())]
+    if not all(map(h5py.h5z.filter_avail, filters)):
+        with suppress(ImportError):
+            import_module("hdf5plugin")  # registers most of them
+    try:
+        return dataset[()]
+    except OSError:
+        if not (lacking := [_FILTERS.get(code, code) for code in filters if not h5py.h5z.filter_avail(code)]):
+            raise
         raise InputError(
-            f"No mapping of {path} ({first_few(mappings)}) has a whole number for each of its {size:,} rows. "
-            "Export it with the zone IDs as a mapping."
-        )
-    # A mapping with repeats groups zones into districts, unless it is the only one.
-    distinct = {name: ids for name, ids in usable.items() if len(np.unique(ids)) == size} or usable
-    name = _MAIN_MAPPING if _MAIN_MAPPING in usable else next(iter(distinct))
-    zones = usable[name]
-    check_distinct_zones(f"Mapping {name!r} of {path}", zones)
-    if name != _MAIN_MAPPING and any(not np.array_equal(zones, ids) for ids in distinct.values()):
-        warn(
-            f"{path} has several mappings that could be its zone IDs ({first_few(distinct)}). As in "
-            f"AequilibraE, the first is used: {name!r}. To use another, name it {_MAIN_MAPPING!r}."
-        )
-    return zones
+            f"{path} is compressed with the HDF5 filter {first_few(lacking)}, which is not installed. Export "
+            "it again with zlib, or install the package hdf5plugin, which has most filters."
+        ) from None
 
 
-def _zone_ids(mapping: h5py.Dataset, size: int) -> NDArray[np.int64] | None:
+def _core_values(path: PathLike, core: h5py.Dataset) -> NDArray[np.float64]:
+    """The attribute NA names the value that stands for a missing cell."""
+    values = _values(path, core).astype(np.float64, copy=False)
+    for key in (key for key in core.attrs if str(key).upper() == "NA"):
+        with suppress(ValueError, TypeError, IndexError), np.errstate(over="ignore"):
+            missing = float(np.ravel(core.attrs[key])[0])
+            if missing != 0:  # no trips either way, and not worth a warning
+                values[values == (core.dtype.type(missing) if core.dtype.kind == "f" else missing)] = np.nan
+    return values
+
+
+def _zone_ids(path: PathLike, mapping: h5py.Dataset, size: int) -> NDArray[np.int64] | None:
     """The mapping as whole numbers, which some programs store as floats or as text."""
     if mapping.size != size or mapping.dtype.itemsize > _LONGEST_ID_BYTES:
         return None
-    values = np.ravel(mapping[()])
+    values = np.ravel(_values(path, mapping))
     if values.dtype.kind == "f" and (values != np.floor(values)).any():
         return None
     try:

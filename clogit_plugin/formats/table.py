@@ -1,4 +1,4 @@
-"""Tables in CSV or Excel: the one place that finds the delimiter, the header and the rows under it."""
+"""Tables in CSV, Excel or Parquet: the one place that finds the delimiter, the header and its rows."""
 
 import csv
 import re
@@ -14,6 +14,7 @@ import numpy as np
 from clogit_plugin.errors import InputError, counted, first_few, warn
 from clogit_plugin.formats.cells import Cells, looks_like_number
 from clogit_plugin.formats.limits import MAX_TABLE_CELLS, MAX_TABLE_COLUMNS, MAX_TITLE_ROWS, check_limit
+from clogit_plugin.formats.parquet import is_parquet, read_parquet
 from clogit_plugin.formats.text import Encoding, detect_encoding, read_lines
 from clogit_plugin.formats.workbook import Row, is_workbook, visible_sheets
 
@@ -31,6 +32,7 @@ class _Header(NamedTuple):
     line: int
     headings: list[str]
     id_column: int
+    text_ids: bool = False
 
 
 @dataclass(frozen=True)
@@ -49,15 +51,27 @@ class Table:
         return self.cells.take(np.arange(index, len(self.cells), len(self.header)))
 
 
-def read_table(file: Path, header_tests: Sequence[HeaderTest], expected: str) -> Table:
-    """The table under the first row that passes a test. `expected` tells the user what would pass."""
+class NoRowsError(InputError):
+    """A table has its header and nothing else."""
+
+
+def read_table(
+    file: Path, header_tests: Sequence[HeaderTest], expected: str, *, text_ids: bool = False
+) -> Table:
+    """The table under the first row that passes a test. `expected` tells the user what would pass.
+
+    With `text_ids`, a row of a CSV file needs no numbers to count as data.
+    """
     if is_workbook(file):
         return _read_workbook(file, header_tests, expected)
+    if is_parquet(file):
+        return _read_parquet(file, header_tests, expected)
     encoding = detect_encoding(file)
     for test in header_tests:
         for delimiter in _DELIMITERS:
             if found := _find_header(_top(_csv_rows(file, encoding, delimiter)), test):
-                return _table_under(file, found, _csv_rows(file, encoding, delimiter), delimiter, encoding)
+                rows = _csv_rows(file, encoding, delimiter)
+                return _table_under(file, found._replace(text_ids=text_ids), rows, delimiter, encoding)
     first = next((line.strip() for line in read_lines(file, encoding) if line.strip()), None)
     problem = f"has no header that fits (it starts with {first[:60]!r})" if first else "is empty"
     raise InputError(f"{file} {problem}. {expected}")
@@ -104,6 +118,15 @@ def _read_workbook(file: Path, header_tests: Sequence[HeaderTest], expected: str
             )
         ((header, all_rows),) = found.values()
         return _table_under(file, header, all_rows, ",", Encoding("utf-8"))
+
+
+def _read_parquet(file: Path, header_tests: Sequence[HeaderTest], expected: str) -> Table:
+    header, cells = read_parquet(file)
+    if not len(cells):
+        raise NoRowsError(f"{file} has no rows. Is it the right file?")
+    if all(test(header, cells.text[: len(header)].to_pylist()) is None for test in header_tests):
+        raise InputError(f"{file} has no header that fits ({first_few(header, 10)}). {expected}")
+    return Table(header, 0, cells, ",", Encoding("utf-8"))
 
 
 def _csv_rows(file: Path, encoding: Encoding, delimiter: str) -> Iterator[Row]:
@@ -153,23 +176,25 @@ def _find_header(top: list[Row], test: HeaderTest) -> _Header | None:
 def _table_under(
     file: Path, found: _Header, rows: Iterable[Row], delimiter: str, encoding: Encoding
 ) -> Table:
-    header_line, header, id_column = found
+    header_line, header, id_column, text_ids = found
     width = max(index for index, heading in enumerate(header) if heading) + 1
     check_limit(file, width, MAX_TABLE_COLUMNS, "columns")
     header = header[:width]
     blocks: list[Cells] = []
-    body = _body(file, header, id_column, (row for row in rows if row[0] > header_line))
+    body = _body(file, header, id_column, (row for row in rows if row[0] > header_line), text_ids)
     rows_in_block = _BLOCK_CELLS // width + 1
     while block := list(islice(body, rows_in_block)):
         lines = np.repeat([line for line, _ in block], width)
         blocks.append(Cells.of(file, [cell for _, cells in block for cell in cells], lines))
         check_limit(file, sum(map(len, blocks)), MAX_TABLE_CELLS, "or more cells")
     if not blocks:
-        raise InputError(f"{file} has no rows under its header in line {header_line}. Is it the right file?")
+        raise NoRowsError(f"{file} has no rows under its header in line {header_line}. Is it the right file?")
     return Table(header, header_line, Cells.joined(blocks), delimiter, encoding)
 
 
-def _body(file: Path, header: list[str], id_column: int, rows: Iterable[Row]) -> Iterator[Row]:
+def _body(
+    file: Path, header: list[str], id_column: int, rows: Iterable[Row], text_ids: bool
+) -> Iterator[Row]:
     """The rows of data, all as wide as the header."""
     width = len(header)
     skipped: list[int] = []
@@ -177,7 +202,7 @@ def _body(file: Path, header: list[str], id_column: int, rows: Iterable[Row]) ->
         if len(cells) <= id_column or not cells[id_column][:1].isdigit():
             if not any(cells) or cells[:width] == header:
                 continue
-            if _is_remark(cells):
+            if (width > 1 and sum(map(bool, cells)) == 1) if text_ids else _is_remark(cells):
                 skipped.append(line)
                 continue
         if len(cells) != width:

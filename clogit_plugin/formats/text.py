@@ -1,15 +1,22 @@
 """The one place where the bytes of a user's file become text."""
 
+import bz2
 import codecs
+import gzip
+import io
 import locale
+import lzma
 import re
 import sys
-from collections.abc import Iterator
+import zlib
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
+from typing import Any
 
 from clogit_plugin.errors import InputError
-from clogit_plugin.formats.limits import MAX_LINE_CHARACTERS
+from clogit_plugin.formats.limits import MAX_LINE_CHARACTERS, MAX_TEXT_BYTES, MEGABYTE, check_limit
 
 # UTF-32 comes first, because its little-endian mark begins with that of UTF-16.
 _BYTE_ORDER_MARKS = {
@@ -18,6 +25,11 @@ _BYTE_ORDER_MARKS = {
     codecs.BOM_UTF8: "utf-8",
     codecs.BOM_UTF16_LE: "utf-16-le",
     codecs.BOM_UTF16_BE: "utf-16-be",
+}
+_UNPACKERS: dict[bytes, Callable[[Path], Any]] = {
+    rb"\x1f\x8b": gzip.open,
+    rb"BZh[1-9]1AY&SY": bz2.open,
+    rb"\xfd7zXZ": lzma.open,
 }
 _SAMPLE_BYTES = 4096
 _BLOCK_BYTES = 2**20
@@ -32,9 +44,13 @@ class Encoding:
     guessed: bool = False  # a code page, which a file cannot declare
 
 
+def first_bytes(file: Path) -> bytes:
+    with _unpacked(file) as stream:
+        return stream.read(_SAMPLE_BYTES)
+
+
 def detect_encoding(file: Path) -> Encoding:
-    with file.open("rb") as stream:
-        sample = stream.read(_SAMPLE_BYTES)
+    sample = first_bytes(file)
     encoding = _unicode_encoding(sample)
     start = sample[len(encoding.byte_order_mark) :].decode(encoding.codec, "replace")
     if _CONTROL_CHARACTER.search(start):
@@ -49,8 +65,11 @@ def read_lines(file: Path, encoding: Encoding | None = None) -> Iterator[str]:
     """The lines of the file, one at a time, each ending in a plain line feed or in nothing."""
     encoding = encoding or detect_encoding(file)
     try:
-        with file.open(encoding=encoding.codec) as stream:
+        with _unpacked(file) as packed, io.TextIOWrapper(packed, encoding.codec) as stream:
+            characters = 0
             while line := stream.readline(MAX_LINE_CHARACTERS + 1):
+                if (characters := characters + len(line)) > MAX_TEXT_BYTES:
+                    _check_unpacked_size(file, characters)
                 if len(line) > MAX_LINE_CHARACTERS:
                     raise InputError(
                         f"{file} has a line longer than the limit of {MAX_LINE_CHARACTERS:,} characters. "
@@ -77,6 +96,28 @@ def guessed_encoding_note(file: Path, encoding: Encoding, text: str) -> str:
     )
 
 
+@contextmanager
+def _unpacked(file: Path) -> Iterator[Any]:
+    """Compression is judged by content, because a download often loses or keeps the suffix wrongly."""
+    with file.open("rb") as stream:
+        start = stream.peek(10)
+        unpacker = next((opener for mark, opener in _UNPACKERS.items() if re.match(mark, start)), None)
+        if unpacker is None:
+            yield stream
+            return
+    try:
+        with unpacker(file) as stream:
+            yield stream
+    except (EOFError, OSError, zlib.error, lzma.LZMAError) as error:
+        raise InputError(
+            f"{file} is compressed, and damaged or cut short ({error}). Copy it again."
+        ) from None
+
+
+def _check_unpacked_size(file: Path, size: int) -> None:
+    check_limit(file, -(-size // MEGABYTE), MAX_TEXT_BYTES // MEGABYTE, "MB or more when unpacked")
+
+
 def _unicode_encoding(sample: bytes) -> Encoding:
     for mark, codec in _BYTE_ORDER_MARKS.items():
         if sample.startswith(mark):
@@ -91,8 +132,9 @@ def _unicode_encoding(sample: bytes) -> Encoding:
 def _decodes(file: Path, codec: str) -> bool:
     decoder = codecs.getincrementaldecoder(codec)()
     try:
-        with file.open("rb") as stream:
+        with _unpacked(file) as stream:
             while block := stream.read(_BLOCK_BYTES):
+                _check_unpacked_size(file, stream.tell())
                 decoder.decode(block)
         decoder.decode(b"", final=True)
     except UnicodeError:

@@ -22,6 +22,7 @@ Line = tuple[int, str]  # its number in the file, and its text
 _LINK_COLUMNS = ("a_node", "b_node", "capacity", "length", "free_flow_time", "b", "power", "speed", "toll")
 _REQUIRED_LINK_COLUMNS = _LINK_COLUMNS[:7]
 _HEADINGS = {"init_node": "a_node", "term_node": "b_node"}
+_COST_TAGS = {"toll": "TOLL FACTOR", "length": "DISTANCE FACTOR"}
 _TAG = re.compile(r"<([^<>]*)>(.*)")
 _ORIGIN = re.compile(r"origin\s*:?\s*([^\s:;]*)[\s:;]*", re.IGNORECASE)
 _TOTAL_TOLERANCE = 1e-4  # headers round the total, and rows round each entry
@@ -96,6 +97,22 @@ def read_trips(path: PathLike) -> Matrix:
     return Matrix(zones, cores)
 
 
+def read_cost_factors(net: PathLike, trips: PathLike | None) -> dict[str, float]:
+    """By link field, the time that a unit of it costs. The trip file speaks for its trips, so it wins."""
+    factors: dict[str, float] = {}
+    for path in filter(None, (net, trips)):
+        with reading(path, limits.MAX_TEXT_BYTES) as file:
+            header, _ = _split_header(file)
+        for field, tag in _COST_TAGS.items():
+            if (factor := header.factor(tag)) is not None:
+                if factors.get(field, factor) != factor:
+                    warn(
+                        f"<{tag}> is {factors[field]:g} in {net} and {factor:g} in {trips}. The latter holds."
+                    )
+                factors[field] = factor
+    return factors
+
+
 def read_nodes(path: PathLike) -> pd.DataFrame:
     """node_id, x and y from a TNTP node file or from GeoJSON points, in the file's own units."""
     with reading(path, limits.MAX_TEXT_BYTES) as file:
@@ -134,6 +151,13 @@ class _Header:
         if limit is not None:
             limits.check_limit(f"The header of {self.file}", number, limit, tag.split()[-1].lower())
         return number
+
+    def factor(self, tag: str) -> float | None:
+        if tag not in self.tags:
+            return None
+        cell = self._cell(tag)
+        cell.refuse(cell.matches("^[-−]"), f"<{tag}> cannot be negative")
+        return float(cell.numbers(decimal_mark([cell], " "), f"<{tag}>")[0])
 
     def total(self, mark: str) -> float | None:
         if "TOTAL OD FLOW" not in self.tags:

@@ -23,7 +23,7 @@ _ESCAPED_CHARACTER = re.compile(r"[\x00-\x1f\x85\xa0\u2028\u2029]")
 _PATH_ADVICE = "Write a Windows path in single quotes, without quotes, or with forward slashes."
 _COMMA_ADVICE = "Write a decimal point (0.5), or a list in brackets ([1, 2])."
 # The keys directly under these are names that the user chose.
-_HOLDERS_OF_NAMES = ("select_links",)
+_HOLDERS_OF_NAMES = ("select_links", "link_types")
 
 
 def compose(text: str, source: object) -> yaml.Node | None:

@@ -17,7 +17,7 @@ from clogit_plugin.errors import Findings, InputError, first_few
 from clogit_plugin.formats.names import check_name
 from clogit_plugin.formats.route_sources import source_for
 from clogit_plugin.inputs import link_costs
-from clogit_plugin.inputs.delay import StockDelay
+from clogit_plugin.inputs.delay import NetworkDelay
 from clogit_plugin.inputs.demand import Demand, describe_unreachable, read_demand
 from clogit_plugin.inputs.given_routes import GivenRoutes
 from clogit_plugin.inputs.graphs import ClassGraph, field_name, index_links
@@ -50,7 +50,7 @@ class Inputs:
     request: Request
     setup: dict[str, Any]  # as it was when checked: a script may go on to edit its matrices
     links: LinkIndex
-    delay: StockDelay
+    delay: NetworkDelay
     has_delay: Flags  # by link: false where no class goes and the fields are unusable
     problem: Problem
     classes: Sequence[ClassInputs]
@@ -93,7 +93,7 @@ def read_inputs(request: Request, workers: Workers, findings: Findings) -> Input
 def _read_class(
     request: ClassRequest,
     graph: ClassGraph,
-    delay: StockDelay,
+    delay: NetworkDelay,
     workers: Workers,
     findings: Findings,
 ) -> ClassInputs:

@@ -1,13 +1,13 @@
 """AequilibraE's volume-delay functions, with the slopes and integrals that the solvers need."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
 from aequilibrae.paths.vdf import VDF
 
-from clogit_plugin.core.arrays import Floats
+from clogit_plugin.core.arrays import Floats, Integers
 
 # At exactly zero flow the stock functions return the free-flow time, as value and as derivative. That is a
 # jump for power 0 and some conical parameters, so we take the limit from above.
@@ -101,3 +101,42 @@ class StockDelay:
     def integral(self, volume: Floats) -> Floats:
         load, area = np.maximum(volume, 0) / self.capacity, FUNCTIONS[self.function].area
         return self.capacity * area(load, self.free_flow_time, self.capacity, *self.parameters)
+
+
+@dataclass(frozen=True)
+class MixedDelay:
+    """Links with different functions."""
+
+    free_flow_time: Floats
+    capacity: Floats
+    parts: Sequence[tuple[Integers, StockDelay]]  # each link is in one of them
+
+    def _joined(self, method: Callable[[StockDelay, Floats], Floats], volume: Floats) -> Floats:
+        values = np.empty(len(volume))
+        for links, delay in self.parts:
+            values[links] = method(delay, volume[links])
+        return values
+
+    def time(self, volume: Floats) -> Floats:
+        return self._joined(StockDelay.time, volume)
+
+    def slope(self, volume: Floats) -> Floats:
+        return self._joined(StockDelay.slope, volume)
+
+    def integral(self, volume: Floats) -> Floats:
+        return self._joined(StockDelay.integral, volume)
+
+
+NetworkDelay = StockDelay | MixedDelay
+
+
+def network_delay(
+    functions: np.ndarray, time: Floats, capacity: Floats, parameters: Mapping[str, Floats]
+) -> NetworkDelay:
+    """From each link's function, and the parameters by name."""
+    parts = []
+    for name in np.unique(functions).tolist():
+        links = np.flatnonzero(functions == name)
+        values = [parameters[each.name][links] for each in FUNCTIONS[name].parameters]
+        parts.append((links, StockDelay(name, time[links], capacity[links], values)))
+    return parts[0][1] if len(parts) == 1 else MixedDelay(time, capacity, parts)

@@ -10,6 +10,7 @@ from clogit_plugin.core.arrays import Flags, Floats, Integers
 from clogit_plugin.core.routes.network import build_network
 from clogit_plugin.core.routes.roads import contract
 from clogit_plugin.errors import InputError, find_name, first_few
+from clogit_plugin.formats.link_choice import LinkChoice
 from clogit_plugin.inputs.links import LinkIndex
 
 _NOT_FIELDS = {"link_id", "a_node", "b_node", "direction", "id", "modes", "link_type", "name"}
@@ -37,6 +38,14 @@ def index_links(graphs: Sequence[Any]) -> LinkIndex:
             f"Renumber {first_few(unusable)}."
         )
     return links
+
+
+def close_links(graph: Any, closed: Sequence[LinkChoice]) -> None:
+    """They stay in the graph as self-loops, like links that are closed to its mode."""
+    if closed:
+        table, links = graph.graph, LinkIndex.of([graph.graph])
+        rows = links.marked(closed, "closed_links")[links.find(table.link_id, table.direction)]
+        table.loc[rows, "b_node"] = table.loc[rows, "a_node"]
 
 
 class ClassGraph:

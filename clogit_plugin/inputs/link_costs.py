@@ -9,10 +9,10 @@ import pandas as pd
 
 from clogit_plugin.core.arrays import Flags, Floats
 from clogit_plugin.errors import Findings, InputError, first_few
-from clogit_plugin.inputs.delay import FUNCTIONS, Parameter, StockDelay
+from clogit_plugin.inputs.delay import FUNCTIONS, NetworkDelay, Parameter, network_delay
 from clogit_plugin.inputs.graphs import ClassGraph
 from clogit_plugin.inputs.links import LinkIndex
-from clogit_plugin.inputs.request import ClassRequest, Request
+from clogit_plugin.inputs.request import ClassRequest, LinkDelay, Request
 
 _LARGEST = 1e100  # sums of anything larger could overflow
 
@@ -44,47 +44,76 @@ def _shared_field(graphs: Sequence[ClassGraph], name: str, findings: Findings) -
     return values
 
 
+class _DelayReader:
+    """Reads the values of some links, and notes in `sound` which links have usable ones."""
+
+    def __init__(self, graphs: Sequence[ClassGraph], findings: Findings) -> None:
+        self.graphs, self.findings, self.links = graphs, findings, graphs[0].links
+        self.usable = np.logical_or.reduce([graph.usable for graph in graphs])
+        self.sound = np.ones(len(self.links), bool)
+
+    def read(
+        self, role: str, sources: Sequence[Any], where: Flags, limits: tuple[float, float], faults: str
+    ) -> Floats:
+        """`sources` are link fields and numbers. Each link takes the first that it has a value of."""
+        values, fields = np.full(len(self.links), np.nan), [each for each in sources if isinstance(each, str)]
+        with self.findings.collecting(), np.errstate(invalid="ignore"):
+            for each in sources:
+                given = _shared_field(self.graphs, each, self.findings) if isinstance(each, str) else each
+                values = np.where(np.isnan(values), given, values)
+            wrong = where & ~((values >= limits[0]) & (values <= limits[1]))
+            what = f"The {role} field {' or '.join(map(repr, fields))}"
+            _refuse(self.links, wrong & self.usable, what, faults, self.findings)
+            self.sound[wrong] = False
+            return values
+        self.sound[where] = False
+        return values
+
+    def parameter(self, delay: LinkDelay, wanted: Parameter, where: Flags) -> Floats:
+        sources = [each for each in delay.parameters.get(wanted.name, ()) if each is not None] or [
+            wanted.default
+        ]
+        most, too_large = min(wanted.most, _LARGEST), "infinite" if wanted.most == np.inf else "above 1"
+        owner = delay.owner and f" of {delay.owner}"
+        for value in sources:
+            if not (isinstance(value, str) or (isinstance(value, Real) and 0 <= float(value) <= most)):
+                self.findings.problems.append(
+                    f"The delay function {delay.function.upper()}{owner} needs "
+                    f"{wanted.name} (vdf_{wanted.name}): a link field, or a number that is not negative or "
+                    f"{too_large}. It is {value!r}."
+                )
+                self.sound[where] = False
+                return np.zeros(len(self.links))
+        return self.read(wanted.name, sources, where, (0, most), f"NULL, negative or {too_large}")
+
+
 def read_delay(
     request: Request, graphs: Sequence[ClassGraph], findings: Findings
-) -> tuple[StockDelay, Flags]:
-    """The delay function, and the links that it describes. The others take no time."""
-    links, usable = graphs[0].links, np.logical_or.reduce([graph.usable for graph in graphs])
-    sound = np.ones(len(links), bool)
-
-    def read(role: str, name: str, least: float, most: float, faults: str) -> Floats:
+) -> tuple[NetworkDelay, Flags]:
+    """The delay functions, and the links that they describe. The others take no time."""
+    reader = _DelayReader(graphs, findings)
+    links, usable, sound, everywhere = reader.links, reader.usable, reader.sound, reader.sound.copy()
+    time = reader.read("time", [request.time_field], everywhere, (0, _LARGEST), "NULL, negative or infinite")
+    capacity = reader.read(
+        "capacity", [request.capacity_field], everywhere, (1 / _LARGEST, np.inf), "NULL, zero or negative"
+    )
+    if request.null_advice and (usable & ~sound).any():
+        findings.problems[-1] += f" {request.null_advice}"
+    of_run = LinkDelay("", [], request.vdf, {name: [value] for name, value in request.vdf_parameters.items()})
+    delays, chosen = [of_run, *request.link_delays], np.zeros(len(links), np.int64)
+    for number, each in enumerate(request.link_delays, start=1):
         with findings.collecting():
-            with np.errstate(invalid="ignore"):
-                values = _shared_field(graphs, name, findings)
-            wrong = ~((values >= least) & (values <= most))
-            _refuse(links, wrong & usable, f"The {role} field {name!r}", faults, findings)
-            sound[wrong] = False
-            return values
-        sound[:] = False
-        return np.zeros(len(links))
-
-    def parameter(wanted: Parameter) -> Floats:
-        value = request.vdf_parameters.get(wanted.name)
-        value = wanted.default if value is None else value
-        most, too_large = min(wanted.most, _LARGEST), "infinite" if wanted.most == np.inf else "above 1"
-        if isinstance(value, str):
-            return read(wanted.name, value, 0, most, f"NULL, negative or {too_large}")
-        if isinstance(value, Real) and 0 <= float(value) <= most:
-            return np.full(len(links), float(value))
-        findings.problems.append(
-            f"The delay function {request.vdf.upper()} needs {wanted.name} (vdf_{wanted.name}): a link "
-            f"field, or a number that is not negative or {too_large}. It is {value!r}."
-        )
-        sound[:] = False
-        return np.zeros(len(links))
-
-    time = read("time", request.time_field, 0, _LARGEST, "NULL, negative or infinite")
-    capacity = read("capacity", request.capacity_field, 1 / _LARGEST, np.inf, "NULL, zero or negative")
-    parameters = [parameter(wanted) for wanted in FUNCTIONS[request.vdf].parameters]
-    delay = StockDelay(
-        request.vdf,
+            chosen[links.marked(each.links, f"The delay function of {each.owner}")] = number
+    parameters: dict[str, Floats] = {}
+    for number in np.unique(chosen):
+        for wanted in FUNCTIONS[delays[number].function].parameters:
+            values = reader.parameter(delays[number], wanted, chosen == number)
+            parameters[wanted.name] = np.where(chosen == number, values, parameters.get(wanted.name, 0.0))
+    delay = network_delay(
+        np.array([each.function for each in delays])[chosen],
         np.where(sound, time, 0.0),
-        np.where(sound, np.minimum(capacity, _LARGEST), 1.0),
-        [np.where(sound, values, 0.0) for values in parameters],
+        np.where(sound, np.minimum(capacity, _LARGEST) * request.capacity_factor, 1.0),
+        {name: np.where(sound, values, 0.0) for name, values in parameters.items()},
     )
     if (negative := usable & ~(delay.time(np.zeros(len(links))) >= 0)).any():
         findings.problems.append(

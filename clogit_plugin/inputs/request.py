@@ -42,6 +42,16 @@ class ClassRequest:
 
 
 @dataclass(frozen=True)
+class LinkDelay:
+    """The delay function of some links, in place of the run's."""
+
+    owner: str  # for messages
+    links: Sequence[LinkChoice]
+    function: str
+    parameters: Mapping[str, Sequence[Any]]  # numbers and link fields; a link takes the first that it has
+
+
+@dataclass(frozen=True)
 class WarmStart:
     """Searches are known by a fingerprint of all that decides them, so reusing one changes no result."""
 
@@ -65,6 +75,10 @@ class Request:
     logger: logging.Logger
     settings: dict[str, Any] | None = None  # for the record, if the request came from a run file
     placeholders: Collection[str] = ()  # "theta" and "matrix", if a check was asked for without them
+    link_delays: Sequence[LinkDelay] = ()  # the later wins
+    capacity_factor: float = 1.0
+    null_advice: str = ""  # how to supply the times and capacities that links lack
+    intrazonal_skims: bool = False
     procedure_id: str = field(default_factory=lambda: uuid.uuid4().hex)
     timestamp: str = field(default_factory=lambda: str(datetime.today()))
     started: float = field(default_factory=time.perf_counter)

@@ -1,7 +1,6 @@
 """Finds a matrix in a project or in a file, and matches its zones to the network's."""
 
 import os
-import struct
 from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
@@ -11,14 +10,13 @@ import pandas as pd
 
 from clogit_plugin.core.arrays import Integers
 from clogit_plugin.errors import Findings, InputError, counted, find_name, first_few
-from clogit_plugin.formats.files import reading
 from clogit_plugin.formats.limits import check_matrix_size
-from clogit_plugin.formats.matrix import Matrix, check_distinct_zones
+from clogit_plugin.formats.matrix import Matrix
 from clogit_plugin.formats.od_table import read_od_table
 from clogit_plugin.formats.omx import omx_core_names, read_omx
+from clogit_plugin.formats.zone_lookup import ANY_ZONES, WantedZones
+from clogit_plugin.project.aem import read_aem
 from clogit_plugin.project.folder import ProjectFolder
-
-_AEM_HEADER = struct.Struct("<10xIBBBB")
 
 _LONGEST_AEM_CORE = 50
 
@@ -38,12 +36,16 @@ def find_matrix(folder: ProjectFolder, name: str) -> Path:
 
 
 def core_names(file: Path) -> list[str]:
-    return omx_core_names(file) if file.suffix.lower() == ".omx" else list(_read_whole(file).cores)
+    return (
+        omx_core_names(file)
+        if file.suffix.lower() == ".omx"
+        else list(_read_whole(file, [], ANY_ZONES).cores)
+    )
 
 
-def read_matrix(file: Path, cores: Sequence[str]) -> Matrix:
+def read_matrix(file: Path, cores: Sequence[str], wanted: WantedZones = ANY_ZONES) -> Matrix:
     """Without `cores`, the only one. Taking all of several could count trips twice."""
-    whole = None if file.suffix.lower() == ".omx" else _read_whole(file)
+    whole = None if file.suffix.lower() == ".omx" else _read_whole(file, cores, wanted)
     available = omx_core_names(file) if whole is None else list(whole.cores)
     if not cores and len(available) > 1:
         raise InputError(
@@ -52,50 +54,12 @@ def read_matrix(file: Path, cores: Sequence[str]) -> Matrix:
         )
     names = [find_name(core, available, f"core in {file.name} named") for core in cores] or available
     if whole is None:
-        return read_omx(file, names)
+        return read_omx(file, names, wanted)
     return Matrix(whole.zones, {name: whole.cores[name] for name in names}, whole.lists_all_zones)
 
 
-def _read_whole(file: Path) -> Matrix:
-    return _read_aem(file) if file.suffix.lower() == ".aem" else read_od_table(file)
-
-
-def _stated_aem_size(file: Path) -> int | None:
-    """The bytes that the header calls for, or None if it makes no sense."""
-    from aequilibrae.matrix import aequilibrae_matrix as aem
-
-    header = np.fromfile(file, np.uint8, _AEM_HEADER.size)
-    if len(header) < _AEM_HEADER.size:
-        return None
-    zones, cores, indices, kind, cell_bytes = _AEM_HEADER.unpack(header.tobytes())
-    if not zones * cores or cell_bytes not in {aem.INT: (1, 2, 4, 8), aem.FLOAT: (2, 4, 8)}.get(kind, ()):
-        return None
-    check_matrix_size(file, zones, cores)
-    start = _AEM_HEADER.size + aem.MATRIX_NAME_MAX_LENGTH + aem.MATRIX_DESCRIPTION_MAX_LENGTH
-    core_bytes = aem.CORE_NAME_MAX_LENGTH + zones**2 * cell_bytes
-    return start + cores * core_bytes + indices * (aem.INDEX_NAME_MAX_LENGTH + 8 * zones)
-
-
-def _read_aem(path: Path) -> Matrix:
-    from aequilibrae.matrix import AequilibraeMatrix
-
-    with reading(path) as file:
-        damaged = InputError(f"{file} is not a whole AequilibraE matrix. Export it again, as OMX.")
-        # AequilibraE maps the file for writing, which would fill one that was cut short with zeros.
-        if file.stat().st_size != _stated_aem_size(file):
-            raise damaged
-        stock = AequilibraeMatrix()
-        try:
-            stock.load(file)
-        except (ValueError, IndexError, KeyError, TypeError, AttributeError):
-            raise damaged from None
-        matrix = Matrix(
-            np.array(stock.index, np.int64),
-            {name: np.array(stock.matrix[name], float) for name in stock.names},
-        )
-        stock.close()
-    check_distinct_zones(file, matrix.zones)
-    return matrix
+def _read_whole(file: Path, cores: Sequence[str], wanted: WantedZones) -> Matrix:
+    return read_aem(file, wanted) if file.suffix.lower() == ".aem" else read_od_table(file, cores)
 
 
 def over_centroids(matrix: Matrix, centroids: Integers, source: str, findings: Findings) -> Matrix:

@@ -10,9 +10,10 @@ import pandas as pd
 from clogit_plugin.core.arrays import Integers
 from clogit_plugin.errors import InputError, counted, find_name, first_few
 from clogit_plugin.project.folder import ProjectFolder, column_names, frame_of
+from clogit_plugin.project.network_tables import GMNS_LINK_ID
 
 _STRUCTURE = ["link_id", "a_node", "b_node", "direction"]
-_NOT_FIELDS = {*_STRUCTURE, "modes", "ogc_fid", "geometry", "link_type", "name", "id"}
+_NOT_FIELDS = {*_STRUCTURE, "modes", "ogc_fid", "geometry", "link_type", "name", "id", GMNS_LINK_ID}
 
 
 class ProjectNetwork:
@@ -44,6 +45,12 @@ class ProjectNetwork:
         return (
             pd.DataFrame(fields, index=self.links.index).apply(pd.to_numeric, errors="coerce").astype(float)
         )
+
+    @cached_property
+    def link_types(self) -> pd.Series:
+        """By link ID, in the order of the table."""
+        types = self.links.get("link_type", pd.Series(index=self.links.index, dtype=object))
+        return types.fillna("default").astype(str).set_axis(self.links.link_id)
 
     def filled_fields(self) -> list[str]:
         """The names, without direction, of the fields that hold numbers."""

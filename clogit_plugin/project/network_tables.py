@@ -9,7 +9,9 @@ from clogit_plugin.errors import Findings, InputError, first_few
 from clogit_plugin.formats.matrix import repeated
 
 LINK_KEYS = ["link_id", "a_node", "b_node", "direction"]
+GMNS_LINK_ID, GMNS_NODE_ID = "gmns_link_id", "gmns_node_id"
 _NODE_KEYS = ["node_id", "is_centroid"]
+_NOT_NUMBERS = ["modes", "link_type", "name", "geometry", GMNS_LINK_ID]
 _RESERVED_FIELDS = ("ogc_fid", "geometry", "link_type", "name", "modes", *LINK_KEYS)
 # AequilibraE puts field names into its SQL unquoted.
 _FIELD_NAME = re.compile(r"[A-Za-z][A-Za-z0-9_]*")
@@ -25,7 +27,7 @@ def checked_tables(links: pd.DataFrame, nodes: pd.DataFrame) -> tuple[pd.DataFra
         nodes = _with_integer_keys(nodes, _NODE_KEYS, "node")
     findings.raise_problems()
 
-    links["modes"] = links.get("modes", "c")
+    links["modes"], links["link_type"] = links.get("modes", "c"), links.get("link_type", "default")
     has_modes = links["modes"].map(lambda modes: isinstance(modes, str) and modes.isalnum()).astype(bool)
     joins_nodes = links.a_node.isin(nodes.node_id) & links.b_node.isin(nodes.node_id)
     for name in ("lon", "lat"):
@@ -68,7 +70,7 @@ def _with_integer_keys(table: pd.DataFrame, keys: list[str], noun: str) -> pd.Da
 
 
 def _with_fields(links: pd.DataFrame) -> pd.DataFrame:
-    checked = links[[*LINK_KEYS, "modes"]].copy()
+    checked = links.filter([*LINK_KEYS, *_NOT_NUMBERS]).copy()
     for name in links.columns.drop(checked.columns):
         if not _FIELD_NAME.fullmatch(str(name)) or name.lower() in _RESERVED_FIELDS:
             raise InputError(

@@ -12,6 +12,16 @@ _BOX_DEGREES = 0.2
 _NUDGE_DEGREES = 1e-6  # about 10 cm
 _PIVOTS = 30
 _GOLDEN_ANGLE = np.pi * (3 - np.sqrt(5))
+# Miles or kilometres from a local origin also fit the range of degrees, but span far more than a region.
+_WIDEST_REGION_DEGREES = 10.0
+
+
+def look_like_degrees(points: Points) -> bool:
+    return bool(
+        (np.abs(points) <= (180, 90)).all()
+        and np.ptp(points, axis=0).max() <= _WIDEST_REGION_DEGREES
+        and (points != np.round(points)).any()  # whole numbers are the grid of a drawing
+    )
 
 
 def scaled_into_box(points: Points) -> Points:

@@ -18,6 +18,7 @@ class ImportSummary:
     trips: float
     through_centroids: bool
     coordinates: str  # "schematic", "scaled" or "geographic"
+    has_fixed_cost: bool = False
 
 
 def import_tntp(
@@ -35,7 +36,8 @@ def import_tntp(
         positions = None if nodes is None else tntp.read_nodes(nodes)
     findings.raise_problems()
 
-    tables = tntp_tables(network, demand, positions)
+    factors = tntp.read_cost_factors(net, trips)
+    tables = tntp_tables(network, demand, positions, factors)
     matrices = {} if tables.demand is None else {"demand": tables.demand}
     create_project(
         project, tables.links, tables.nodes, matrices, tables.settings, coordinates=tables.coordinates
@@ -49,4 +51,5 @@ def import_tntp(
         trips=float(sum(core.sum() for core in cores)),
         through_centroids=tables.settings["through_centroids"],
         coordinates=tables.coordinates,
+        has_fixed_cost="fixed_cost" in tables.settings,
     )

@@ -1,5 +1,6 @@
 """Parsed TNTP files as the tables and settings of a project. Needs neither SpatiaLite nor AequilibraE."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 
@@ -11,10 +12,7 @@ from clogit_plugin.errors import InputError, counted, first_few, warn
 from clogit_plugin.formats.limits import check_matrix_size
 from clogit_plugin.formats.matrix import Matrix
 from clogit_plugin.formats.tntp import TntpNetwork
-from clogit_plugin.project.node_layout import scaled_into_box
-
-# Miles or kilometres from a local origin also fit the range of degrees, but span far more than a region.
-_WIDEST_REGION_DEGREES = 10.0
+from clogit_plugin.project.node_layout import look_like_degrees, scaled_into_box
 
 
 @dataclass(frozen=True, eq=False)
@@ -27,9 +25,12 @@ class TntpTables:
 
 
 def tntp_tables(
-    network: TntpNetwork, trips: Matrix | None = None, positions: pd.DataFrame | None = None
+    network: TntpNetwork,
+    trips: Matrix | None = None,
+    positions: pd.DataFrame | None = None,
+    cost_factors: Mapping[str, float] | None = None,
 ) -> TntpTables:
-    """`positions` is the table from `read_nodes`. The links and nodes suit `create_project`."""
+    """From `read_network`, `read_trips`, `read_nodes` and `read_cost_factors`, for `create_project`."""
     links = network.links.rename(columns={"capacity": "capacity_ab"})
     links.insert(0, "link_id", np.arange(1, len(links) + 1))
     links.insert(3, "direction", 1)
@@ -53,6 +54,9 @@ def tntp_tables(
         "vdf_beta": "power",
         "through_centroids": through_centroids,
     }
+    if cost_factors and any(cost_factors.values()):
+        links["fixed_cost"] = sum(factor * links[field] for field, factor in cost_factors.items())
+        settings["fixed_cost"] = "fixed_cost"
     if trips is None:
         return TntpTables(links, nodes, settings, None, coordinates)
     return TntpTables(links, nodes, settings | {"matrix": "demand"}, _over(centroids, trips), coordinates)
@@ -135,10 +139,5 @@ def _lon_lat(node_ids: pd.Series, positions: pd.DataFrame) -> tuple[NDArray[np.f
             f"The node file lacks {counted(int(missing.sum()), 'node')}: {first_few(node_ids[missing])}. "
             "Each is drawn beside the nearest node that has a position."
         )
-    known = points[~missing]
-    are_degrees = (
-        (np.abs(known) <= (180, 90)).all()
-        and np.ptp(known, axis=0).max() <= _WIDEST_REGION_DEGREES
-        and (known != np.round(known)).any()  # whole numbers are the grid of a drawing
-    )
+    are_degrees = look_like_degrees(points[~missing])
     return (points, "geographic") if are_degrees else (scaled_into_box(points), "scaled")

@@ -92,6 +92,8 @@ def _describe_settings(inputs: Inputs) -> dict[str, Any]:
         **{key: getattr(request, key) for key in ("time_field", "capacity_field", "vdf", "skip_unreachable")},
         **{f"vdf_{name}": value for name, value in request.vdf_parameters.items() if name in used},
         **request.solver.model_dump(),
+        **({"link_types": FROM_PYTHON} if request.link_delays else {}),
+        "intrazonal_skims": request.intrazonal_skims,
         "preloads": [FROM_PYTHON for _ in request.preloads],
         "classes": list(map(_class_settings, request.classes, inputs.classes)),
     }

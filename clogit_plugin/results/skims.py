@@ -6,7 +6,7 @@ from functools import cached_property
 import numpy as np
 
 from clogit_plugin.core.analysis.skims import choice_skims, shortest_route_skims
-from clogit_plugin.core.arrays import Floats
+from clogit_plugin.core.arrays import Floats, Integers
 from clogit_plugin.core.equilibrium import Equilibrium
 from clogit_plugin.errors import Findings, InputError, warn
 from clogit_plugin.formats.matrix import Matrix
@@ -25,6 +25,7 @@ class ClassSkims:
         if time_field in self.fields:
             self.fields[time_field] = equilibrium.time
         self._congested: dict[str, Floats] = {}
+        self._fills_diagonal = inputs.request.intrazonal_skims
 
     @cached_property
     def _by_choice(self) -> Floats:
@@ -64,7 +65,19 @@ class ClassSkims:
         self._congested |= {"__assignment_cost__": cost, "__congested_time__": time}
         return self._congested
 
+    @cached_property
+    def _nearest(self) -> tuple[Integers, Integers]:
+        """The zones that reach another, and the one that each reaches at the least cost."""
+        (cost,) = shortest_route_skims(self.equilibrium, self.index, [])
+        np.fill_diagonal(cost, np.inf)
+        zones = np.flatnonzero(np.isfinite(cost).any(axis=1))
+        return zones, cost.argmin(axis=1)[zones]
+
     def matrix(self, cores: dict[str, Floats]) -> Matrix:
+        if self._fills_diagonal and cores:
+            (zones, neighbours), cores = self._nearest, {name: core.copy() for name, core in cores.items()}
+            for core in cores.values():
+                core[zones, zones] = core[zones, neighbours] / 2
         return Matrix(np.array(self.inputs.graph.zones), cores)
 
     def to_save(self, which_ones: str, logsum: bool) -> Matrix:

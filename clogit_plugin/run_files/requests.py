@@ -4,6 +4,7 @@ import time
 import warnings
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
+from dataclasses import replace
 from itertools import combinations
 from typing import Any
 
@@ -15,9 +16,11 @@ from clogit_plugin.errors import CLogitWarning, Findings, InputError
 from clogit_plugin.formats.files import PathLike
 from clogit_plugin.formats.link_table import read_link_table
 from clogit_plugin.formats.matrix import Matrix
+from clogit_plugin.formats.zone_lookup import WantedZones
 from clogit_plugin.inputs.checking import Inputs
-from clogit_plugin.inputs.graphs import check_centroids
+from clogit_plugin.inputs.graphs import check_centroids, close_links
 from clogit_plugin.inputs.link_costs import check_preload
+from clogit_plugin.inputs.link_types import LinkTypes
 from clogit_plugin.inputs.request import ClassRequest, Request, WarmStart
 from clogit_plugin.project.folder import ProjectFolder
 from clogit_plugin.project.matrices import find_matrix, over_centroids, read_matrix
@@ -25,7 +28,7 @@ from clogit_plugin.project.network import ProjectNetwork
 from clogit_plugin.project.project_settings import settings_in_force
 from clogit_plugin.results.result import check_turn_nodes
 from clogit_plugin.run_files.layers import anchored, overlay, parse_settings, read_layer
-from clogit_plugin.settings import BPR_DEFAULTS, ClassSettings, RunSettings
+from clogit_plugin.settings import BPR_DEFAULTS, VDF_PARAMETERS, ClassSettings, RunSettings
 from clogit_plugin.storage.reuse import routes_from, warm_start_from
 
 # What a check takes for the settings that it can do without. Nobody would give these values.
@@ -65,6 +68,13 @@ def check_settings(
         for each in settings.classes:
             with findings.collecting():
                 classes.append(_class_request(each, folder, network, findings))
+        link_types, advice = LinkTypes(settings, network.link_types), ""
+        for graph in (each.graph for each in classes):
+            with findings.collecting():
+                close_links(graph, settings.closed_links)
+            with findings.collecting():
+                link_types.fill(graph)
+                advice = advice or link_types.advice(graph, folder.path)
     findings.warnings += _shared_trips(settings)
     if not classes:
         findings.raise_problems()
@@ -73,7 +83,7 @@ def check_settings(
         str(settings.time_field),
         settings.capacity_field,
         settings.vdf,
-        {name: getattr(settings, f"vdf_{name}") for name in ("alpha", "beta", "tau", "length")},
+        {name: getattr(settings, f"vdf_{name}") for name in VDF_PARAMETERS},
         preloads,
         settings.skip_unreachable,
         SolverOptions.part_of(settings),
@@ -82,6 +92,10 @@ def check_settings(
         folder.logger(),
         settings.as_run_file(),
         [key for key in PLACEHOLDERS if any(_lacks(each, key) for each in settings.classes)],
+        link_delays=list(link_types.delays()),
+        capacity_factor=settings.capacity_factor,
+        null_advice=advice,
+        intrazonal_skims=settings.intrazonal_skims,
         started=started,
     )
     inputs = pipeline.check(request, findings)
@@ -96,6 +110,7 @@ def _shared_trips(settings: RunSettings) -> list[str]:
         for one, other in combinations(settings.classes, 2)
         if one.matrix == other.matrix != PLACEHOLDERS["matrix"]
         and (set(one.core) & set(other.core) or not one.core or not other.core)
+        and 1 in (one.demand_factor, other.demand_factor)  # otherwise they share the trips out
     ]
 
 
@@ -132,8 +147,11 @@ def _class_request(
     matrix = Matrix(network.centroids, {settings.name: np.zeros((len(network.centroids),) * 2)})
     if not _lacks(settings, "matrix"):
         with findings.collecting():
-            whole = read_matrix(find_matrix(folder, settings.matrix), settings.core)
+            wanted = WantedZones(network.centroids, settings.matrix_lookup)
+            whole = read_matrix(find_matrix(folder, settings.matrix), settings.core, wanted)
             matrix = over_centroids(whole, network.centroids, settings.matrix, findings)
+    if (factor := settings.demand_factor) != 1:
+        matrix = replace(matrix, cores={name: factor * core for name, core in matrix.cores.items()})
     graph = network.graph(settings.mode, through_centroids=settings.through_centroids)
     graph.skim_fields = list(settings.skims)
     return ClassRequest(

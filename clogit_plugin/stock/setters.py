@@ -16,7 +16,7 @@ from clogit_plugin.formats.route_sources import RouteSource
 from clogit_plugin.inputs.delay import FUNCTIONS
 from clogit_plugin.inputs.graphs import field_name
 from clogit_plugin.inputs.link_costs import check_preload
-from clogit_plugin.inputs.request import ClassRequest, Request, WarmStart
+from clogit_plugin.inputs.request import ClassRequest, LinkDelay, Request, WarmStart
 from clogit_plugin.stock.class_results import class_name, stock_selection, viewed_cores
 from clogit_plugin.storage.reuse import routes_from, warm_start_from
 
@@ -36,7 +36,9 @@ class _Choices:
     warm_start: WarmStart = field(default_factory=WarmStart)
     nsagp: NsagpOptions = field(default_factory=NsagpOptions)
     preloads: dict[str, pd.DataFrame] = field(default_factory=dict)
+    link_delays: list[LinkDelay] = field(default_factory=list)
     skip_unreachable: bool = False
+    intrazonal_skims: bool = False
 
 
 class AssignmentSetup(TrafficAssignment):
@@ -140,6 +142,19 @@ class AssignmentSetup(TrafficAssignment):
             key: self._field(value) if isinstance(value, str) else value for key, value in par.items()
         }
 
+    def set_link_vdf(self, links: Any, vdf_function: str, par: Mapping[str, float | str]) -> None:
+        """Give some links another delay function than that of `set_vdf`. A later call wins for its links.
+
+        Args:
+            links: A link is `12` for both directions, `(12, 1)`, `(12, -1)` or `"12:ab"`.
+            vdf_function: As in `set_vdf`.
+            par: As in `set_vdf_parameters`.
+        """
+        function = find_name(str(vdf_function), FUNCTIONS, "delay function")
+        names = [each.name for each in FUNCTIONS[function].parameters]
+        parameters = {find_name(key, names, f"parameter of {vdf_function} named"): [par[key]] for key in par}
+        self._choices.link_delays.append(LinkDelay("set_link_vdf", link_choices(links), function, parameters))
+
     def set_time_field(self, time_field: str) -> None:
         """Choose the free-flow time.
 
@@ -188,6 +203,14 @@ class AssignmentSetup(TrafficAssignment):
             skip: Assign the others, in place of an error. `unassigned()` lists those that were left.
         """
         self._choices.skip_unreachable = bool(skip)
+
+    def set_intrazonal_skims(self, fill: bool = True) -> None:
+        """Choose the diagonal of the skims of the next `execute`.
+
+        Args:
+            fill: Half of the value to the zone that is cheapest to reach, in place of 0.
+        """
+        self._choices.intrazonal_skims = bool(fill)
 
     def add_preload(self, preload: pd.DataFrame, name: str | None = None) -> None:
         """Add fixed volumes.
@@ -281,6 +304,8 @@ class AssignmentSetup(TrafficAssignment):
             self.cores or 0,
             choices.warm_start,
             self.logger,
+            link_delays=tuple(choices.link_delays),
+            intrazonal_skims=choices.intrazonal_skims,
         )
 
     def _class_request(self, each: Any, name: str) -> ClassRequest:

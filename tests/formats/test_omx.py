@@ -54,7 +54,7 @@ def test_the_choice_of_mapping(omx):
     assert zones(census=[1, 2], main_index=[5, 6]) == [5, 6]
     with pytest.warns(CLogitWarning, match="the first is used: 'census'"):
         assert zones(census=[3, 4], taz=[5, 6]) == [3, 4]
-    with pytest.warns(CLogitWarning, match="no mapping"):
+    with pytest.warns(CLogitWarning, match="no lookup"):
         assert zones() == [1, 2]
 
 
@@ -63,15 +63,13 @@ def test_the_choice_of_mapping(omx):
     [
         ({"a": np.ones((2, 3))}, [1, 2], "not square"),
         ({"a": TRIPS}, [5, 5], "1 zone more than once: 5"),
-        ({"a": TRIPS}, [1, 2, 3], "each of its 2 rows"),
-        ({"a": TRIPS}, [1.5, 2], "whole number"),
         ({"a": TRIPS, "b": np.ones((3, 3))}, [1, 2], "differ in size"),
         ({}, [1, 2], "no cores"),
     ],
 )
 def test_refusals(omx, cores, ids, message):
     with pytest.raises(InputError, match=message):
-        read_omx(omx(cores, {"taz": ids}))
+        read_omx(omx(cores, {"main_index": ids}))
 
 
 def test_a_misspelt_core_lists_what_exists(omx):

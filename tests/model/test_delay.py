@@ -6,7 +6,7 @@ from scipy.integrate import quad
 from clogit_plugin import InputError
 from clogit_plugin.inputs.delay import StockDelay
 from tests.support import reference
-from tests.support.networks import generated, sioux_falls
+from tests.support.networks import generated, sioux_falls, small
 
 PARAMETERS = {
     "bpr": {"alpha": 0.15, "beta": 4.0},
@@ -94,3 +94,25 @@ def test_unusable_parameters_are_refused(function, parameters, message):
     assignment.set_vdf_parameters(parameters)
     with pytest.raises(InputError, match=message):
         assignment.execute()
+
+
+@pytest.mark.parametrize("algorithm", ["auto", "nsagp"])
+def test_links_with_different_functions(algorithm):
+    case = small([(1, 2, 0, 5), (1, 2, 1, 6), (1, 2, 1, 7)], {(1, 2): 300, (2, 1): 50}).with_links(a=0.9)
+    assignment = case.assignment(0.5)
+    assignment.set_link_vdf([2, 3], "conical", PARAMETERS["conical"])
+    assignment.set_link_vdf([3, "1:ba"], "INRETS", {"alpha": "a"})
+    assignment.set_algorithm(algorithm)
+    assignment.execute()
+
+    links = assignment.results()
+    x, y, z = links.trips_ab / 100
+    inrets = (1.1 - 0.9 * z) / (1.1 - z) if z <= 1 else 2 * z**2
+    times = np.array(
+        [5 * (1 + 0.15 * x**4), 6 * (5 / 6 + np.hypot(4 - 4 * y, 7 / 6) - 4 + 4 * y), 7 * inrets]
+    )
+    assert links.Congested_Time_AB.tolist() == pytest.approx(times)
+    assert links.trips_ab.tolist() == pytest.approx(300 * np.exp(-times / 2) / np.exp(-times / 2).sum())
+    assert links.Congested_Time_BA[1] == pytest.approx(5 * 0.65 / 0.6)
+    with pytest.raises(InputError, match="no parameter of BPR named 'alfa'"):
+        assignment.set_link_vdf(1, "BPR", {"alfa": 1})

@@ -1,4 +1,5 @@
 import sqlite3
+import sys
 from contextlib import closing
 
 import numpy as np
@@ -7,7 +8,7 @@ import pytest
 
 from clogit_plugin.errors import InputError
 from clogit_plugin.formats.matrix import Matrix
-from clogit_plugin.project.new_project import create_project
+from clogit_plugin.project.new_project import create_project, new_folder
 from clogit_plugin.project.project_settings import read_project_settings
 from clogit_plugin.project.spatialite import spatialite_problem
 
@@ -109,3 +110,12 @@ def test_a_refusal_leaves_nothing_behind(tmp_path, links, matrices, message):
 def test_without_spatialite_the_error_says_how_to_get_it(tmp_path):
     with pytest.raises(InputError, match=r"needs SpatiaLite.*(conda-forge|AEQ_SPATIALITE_DIR)"):
         create_project(tmp_path, LINKS, NODES, {}, {})
+
+
+@pytest.mark.skipif(sys.platform == "win32", reason="modes do not show the rights there")
+def test_a_project_is_never_inside_a_private_folder(tmp_path):
+    """On Windows it would keep that folder's rights."""
+    (tmp_path / "plain").mkdir()
+    with new_folder(tmp_path / "project") as draft:
+        assert (draft.parent, draft.stat().st_mode) == (tmp_path, (tmp_path / "plain").stat().st_mode)
+    assert sorted(item.name for item in tmp_path.iterdir()) == ["plain", "project"]

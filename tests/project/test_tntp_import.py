@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
+from clogit_plugin import run
 from clogit_plugin.errors import CLogitWarning, InputError
 from clogit_plugin.formats.matrix import Matrix
 from clogit_plugin.formats.omx import read_omx
@@ -111,3 +112,16 @@ def test_public_networks_keep_their_links_and_trips(tmp_path, net):
             for destination, value in re.findall(r"(\d+)\s*:\s*([^;\s]+)", block):
                 demand[origin - 1, int(destination) - 1] += float(value)
         np.testing.assert_array_equal(read_omx(tmp_path / "matrices" / "demand.omx").cores["demand"], demand)
+
+
+@needs_spatialite
+@pytest.mark.parametrize(
+    ("in_net", "in_trips"),
+    [("<TOLL FACTOR> 2", ""), ("", "<TOLL FACTOR> 2"), ("<DISTANCE FACTOR> 0.5", "<TOLL FACTOR> 1.000")],
+)
+def test_toll_and_distance_factors_count_in_route_choice(tmp_path, in_net, in_trips):
+    net, trips, project = tmp_path / "net.tntp", tmp_path / "trips.tntp", tmp_path / "project"
+    net.write_text(f"<FIRST THRU NODE> 1\n{in_net}\n1 2 100 5 10 0 4 0 2 1;\n1 2 100 1 10 0 4 0 0 1;\n")
+    trips.write_text(f"{in_trips}\nOrigin 1\n2 : 100;\n")
+    assert import_tntp(net, trips, project).has_fixed_cost
+    assert run(project, name="r", theta=0.5).results().PCE_tot[1] == pytest.approx(11.92, abs=0.005)
