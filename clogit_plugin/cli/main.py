@@ -36,7 +36,8 @@ def main(argv: Sequence[str] | None = None) -> int:
     if is_program:
         for stream in (sys.stdout, sys.stderr):
             if hasattr(stream, "reconfigure"):
-                stream.reconfigure(errors="replace")  # a Windows pipe cannot take every letter
+                # Windows gives a pipe or a file its code page, which lacks most letters.
+                stream.reconfigure(encoding=None if stream.isatty() else "utf-8", errors="backslashreplace")
         signal.signal(signal.SIGTERM, signal.default_int_handler)
     arguments = build_parser().parse_args(argv)
     console = JsonConsole() if arguments.json else Console()

@@ -23,11 +23,22 @@ def add_commands(commands: Any) -> None:
 
 def _list(arguments: Namespace, console: Console) -> None:
     from clogit_plugin import list_results
+    from clogit_plugin.project.folder import ProjectFolder
+    from clogit_plugin.storage.catalogue import Catalogue
+    from clogit_plugin.storage.remains import find_remains
 
     table = list_results(arguments.project, scenario=arguments.scenario)
     table["timestamp"] = table["timestamp"].astype(str).str[:16]
     text = table.to_string(index=False, float_format="{:.1e}".format)
     console.say(text if len(table) else "The project has no C-logit SUE results.")
+    folder = ProjectFolder.of(arguments.project, arguments.scenario)
+    if remains := find_remains(folder, Catalogue.of(folder)):
+        lines = [
+            f"  {name}: {', '.join([*sorted(left.tables), *sorted(left.paths)])}"
+            for name, left in remains.items()
+        ]
+        heading = "Left of results that were deleted elsewhere. 'clogit results delete' removes them by name:"
+        console.say("\n".join([heading, *lines]))
 
 
 def _show(arguments: Namespace, console: Console) -> None:

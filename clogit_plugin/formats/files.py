@@ -1,8 +1,10 @@
 """Opening and replacing files, with failures worded for the user."""
 
 import os
+import re
 import shutil
 import stat
+import textwrap
 import uuid
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
@@ -12,6 +14,16 @@ from clogit_plugin.errors import InputError
 from clogit_plugin.formats.limits import MEGABYTE
 
 PathLike = str | os.PathLike[str]
+# In SQLite's words, or in the system's as HDF5 quotes them.
+_DISK_FAULT = re.compile("database or disk is full|disk I/O error|No space left on device|File too large")
+
+
+def reason_of(error: BaseException) -> str:
+    """A few words. Libraries wrap the cause in their own state, such as a whole SQL statement."""
+    if isinstance(error, OSError) and error.errno:
+        return os.strerror(error.errno)
+    fault = _DISK_FAULT.search(str(error))
+    return fault[0] if fault else textwrap.shorten(str(error).partition("\n")[0], 160)
 
 
 @contextmanager
@@ -49,10 +61,9 @@ def replacing(path: PathLike) -> Iterator[Path]:
             shutil.copymode(target, draft)
         draft.replace(target)
     except OSError as error:
-        reason = os.strerror(error.errno) if error.errno else error
         raise InputError(
-            f"{path} cannot be written: {reason}. Check that its folder exists, is writable and has room, "
-            "and that no other program has the file open."
+            f"{path} cannot be written: {reason_of(error)}. Check that its folder exists, is writable and "
+            "has room, and that no other program has the file open."
         ) from None
     finally:
         with suppress(OSError):

@@ -1,7 +1,10 @@
 """Path files: Parquet in AequilibraE's layout, with one folder `origin id=N` for each origin."""
 
+import hashlib
 import json
+import os
 from collections.abc import Iterator, Sequence
+from itertools import accumulate
 from pathlib import Path
 from urllib.parse import quote, unquote
 
@@ -16,11 +19,42 @@ FORMAT_VERSION = 1
 ORIGIN, DESTINATION, ROUTE = "origin id", "destination id", "route set"
 ROUTE_COLUMNS = ["class", ORIGIN, DESTINATION, ROUTE, "flow", "probability", "cost", "commonality"]
 _VERSION_KEY = b"clogit_format_version"
+_FULL_NAMES = "_classes.json"  # Parquet readers pass over names that start with an underscore
+# With the longest result name and zone ID, that keeps a path under 130 characters. Windows allows 260 in all.
+_LONGEST_SPELLING = 24
 
 
 def class_folder(class_name: str) -> str:
-    """Spelt so that Parquet readers take it for a partition, and give the name back."""
-    return f"class={quote(class_name, safe='')}"
+    """Spelt so that Parquet readers take it for a partition, and give the name back unless it is long."""
+    letters = [quote(letter, safe="") if letter.isascii() else letter for letter in class_name]
+    for spelling in (quote(class_name, safe=""), "".join(letters)):
+        if len(spelling) <= _LONGEST_SPELLING:
+            return f"class={spelling}"
+    mark = f"~{hashlib.sha256(class_name.encode()).hexdigest()[:8]}"
+    start = [each for each in accumulate(letters) if len(each + mark) <= _LONGEST_SPELLING][-1]
+    return f"class={start}{mark}"
+
+
+def make_class_folders(folder: Path, class_names: Sequence[str]) -> None:
+    spelt = {unquote(class_folder(name)).removeprefix("class="): name for name in class_names}
+    for name in class_names:
+        (folder / class_folder(name)).mkdir()
+    if shortened := {short: name for short, name in spelt.items() if short != name}:
+        (folder / _FULL_NAMES).write_text(json.dumps(shortened))
+
+
+def find_class_folder(folder: Path, class_name: str) -> Path:
+    """Version 0.1 spelt out names of any length."""
+    in_full = folder / f"class={quote(class_name, safe='')}"
+    return in_full if os.path.isdir(in_full) else folder / class_folder(class_name)
+
+
+def full_class_names(folder: Path) -> dict[str, str]:
+    """By the shortened names of their folders."""
+    try:
+        return {short: str(name) for short, name in json.loads((folder / _FULL_NAMES).read_bytes()).items()}
+    except (OSError, ValueError, AttributeError):
+        return {}
 
 
 def of_pairs(routes: pa.Table, origin: int | None, destination: int | None) -> pa.Table:

@@ -16,6 +16,7 @@ import pandas as pd
 
 from clogit_plugin.errors import InputError, find_name
 from clogit_plugin.formats.names import quoted
+from clogit_plugin.project.migrations import check_migrations
 
 DATABASE, RESULTS_DATABASE = "project_database.sqlite", "results_database.sqlite"
 LOCK_WAIT_SECONDS = 10.0
@@ -31,6 +32,16 @@ def connect(file: Path, wait: float) -> sqlite3.Connection:
 
 def is_locked(error: BaseException) -> bool:
     return getattr(error, "sqlite_errorcode", 0) & 0xFF in (sqlite3.SQLITE_BUSY, sqlite3.SQLITE_LOCKED)
+
+
+def _advice(error: sqlite3.Error) -> str:
+    """Only a damaged file is worth restoring."""
+    code = getattr(error, "sqlite_errorcode", 0) & 0xFF
+    if code in (sqlite3.SQLITE_CORRUPT, sqlite3.SQLITE_NOTADB):
+        return "Restore it from a copy"
+    if code == sqlite3.SQLITE_ERROR:
+        return "The file is not damaged, but that table is not as AequilibraE makes it. Check it in QGIS"
+    return "Check that you may use the file and its folder, and that its disk is connected and has room"
 
 
 def column_names(connection: sqlite3.Connection, table: str) -> list[str]:
@@ -101,13 +112,19 @@ class ProjectFolder:
         file = file or self.database
         try:
             with closing(connect(file, LOCK_WAIT_SECONDS)) as connection:
+                if file == self.database:
+                    self.check_layout(connection)
                 yield connection
         except sqlite3.Error as error:
             if is_locked(error):
                 raise InputError(
                     f"{file} is locked by another program. Close it there, and try again."
                 ) from None
-            raise InputError(f"{file} cannot be read ({error}). Restore it from a copy.") from None
+            raise InputError(f"{file} cannot be read ({error}). {_advice(error)}.") from None
+
+    def check_layout(self, connection: sqlite3.Connection) -> None:
+        """Call it on the project database before anything else is read or written."""
+        check_migrations(self.path, rows_of(connection, "migrations"))
 
     def rows(self, table: str) -> list[dict[str, Any]]:
         with self.reading() as connection:

@@ -25,10 +25,21 @@ def {run_entry.FUNCTION}(config=None, matrix=None, theta=None, name=None, overwr
 
     config is a run file. Any other setting can be given by name, such as beta=0.5.
     """
-    import clogit_plugin
+    import sys
 
     settings.update(config=config, matrix=matrix, theta=theta, name=name, overwrite=overwrite)
     given = {{key: value for key, value in settings.items() if value is not None}}
+    qgis = sys.modules.get("qgis.utils")
+    if getattr(qgis, "iface", None) is not None:  # the engine cannot run in the Python of QGIS
+        if not hasattr(qgis.plugins.get("clogit"), "run_for_module"):
+            raise RuntimeError(
+                "In QGIS, C-logit SUE needs its plugin. Install the ZIP from 'clogit qgis zip' under "
+                "Plugins > Manage and Install Plugins, and try again."
+            )
+        return qgis.plugins["clogit"].run_for_module(__file__, given)
+
+    import clogit_plugin
+
     return clogit_plugin.run_in_active_project(**given)
 '''
 _OWN_DEFINITION = re.compile(rf"^(def +{run_entry.FUNCTION}\b|{run_entry.FUNCTION} *=)", re.MULTILINE)
@@ -37,7 +48,8 @@ _OWN_DEFINITION = re.compile(rf"^(def +{run_entry.FUNCTION}\b|{run_entry.FUNCTIO
 def install(project_folder: PathLike) -> list[Path]:
     """Make `project.run.clogit_sue()` work in every scenario. Returns the files that changed."""
     root = _project_root(project_folder)
-    module = _open_module(root)
+    with ProjectFolder(root).reading():  # refuses a project of a later AequilibraE
+        module = _open_module(root)
     # Every edit is worked out before the first is saved, and the function comes before its listing,
     # so the project's other functions keep working wherever this stops.
     edits = [(module, _with_function(module))]

@@ -26,10 +26,14 @@ def default_parameters() -> str:
 
 
 def aequilibrae_file(name: str) -> str:
-    """A text file of the installed AequilibraE, found without the seconds that importing it takes."""
+    return (aequilibrae_folder() / name).read_text(encoding="utf-8")
+
+
+def aequilibrae_folder() -> Path:
+    """That of the installed AequilibraE, found without the seconds that importing it takes."""
     spec = find_spec("aequilibrae")
     assert spec is not None and spec.origin is not None
-    return (Path(spec.origin).parent / name).read_text(encoding="utf-8")
+    return Path(spec.origin).parent
 
 
 def open_parameters(folder: Path) -> EditableText:

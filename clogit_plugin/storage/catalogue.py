@@ -57,10 +57,16 @@ class Catalogue:
     def __init__(self, project: sqlite3.Connection, results: sqlite3.Connection | None) -> None:
         self.records = {row["table_name"].lower(): row for row in rows_of(project, "results")}
         self.matrices = {row["name"].lower(): row for row in rows_of(project, "matrices")}
-        self.tables: dict[str, list[str]] = {}
-        if results is not None:
-            names = [row[0] for row in results.execute("SELECT name FROM main.sqlite_master")]
-            self.tables = {name.lower(): column_names(results, name) for name in names}
+        self.tables: dict[str, str] = {}
+        self._pair_tables: set[str] = set()
+        if results is None:
+            return
+        for name, page in results.execute("SELECT name, rootpage FROM main.sqlite_master").fetchall():
+            self.tables[name.lower()] = name
+            # Views and virtual tables have no page. Those of SpatiaLite cannot be described without it.
+            is_candidate = page and name.lower().endswith((ROUTES, UNASSIGNED))
+            if is_candidate and column_names(results, name)[:3] == _PAIR_COLUMNS:
+                self._pair_tables.add(name.lower())
 
     @classmethod
     def of(cls, folder: ProjectFolder) -> "Catalogue":
@@ -82,24 +88,30 @@ class Catalogue:
         row = self.records.get(name.lower(), {})
         report, found = report_of(row), Belongings({row.get("table_name", name)})
         for table in report.get("tables", []):
-            if table.lower() not in self.records or self._same_save(self.records[table.lower()], row):
+            if self._is_unclaimed(table) or self._same_save(self.records[table.lower()], row):
                 found.tables.add(table)
         for matrix in report.get("matrices", []):
             if self._same_save(self.matrices.get(matrix.lower(), {}), row):
-                self._add_matrix(matrix, found)
+                self.add_matrix(matrix, found)
         if is_own_path(report.get("path_files")):
             found.paths.add(report["path_files"])
         # AequilibraE's own delete_record knows only the link table, and leaves these.
-        for table in (name + ROUTES, name + UNASSIGNED):
-            if table.lower() not in self.records and self.tables.get(table.lower(), [])[:3] == _PAIR_COLUMNS:
-                found.tables.add(table)
+        found.tables.update(filter(self.is_unclaimed_pair_table, (name + ROUTES, name + UNASSIGNED)))
         return found
+
+    def is_unclaimed_pair_table(self, table: str) -> bool:
+        """Whether it has the name and the columns of our tables of routes and of unassigned trips."""
+        return table.lower() in self._pair_tables and self._is_unclaimed(table)
+
+    def _is_unclaimed(self, table: str) -> bool:
+        """AequilibraE's `update_database` gives every table a record, with "None" for its procedure."""
+        return self.records.get(table.lower(), {}).get("procedure") in (None, "", "None")
 
     @staticmethod
     def _same_save(row: dict[str, Any], main: dict[str, Any]) -> bool:
         return is_ours(row) and str(row["procedure_id"]).partition("/")[0] == main["procedure_id"]
 
-    def _add_matrix(self, name: str, found: Belongings) -> None:
+    def add_matrix(self, name: str, found: Belongings) -> None:
         row = self.matrices[name.lower()]
         found.matrices.add(row["name"])
         found.paths.update(filter(is_own_path, [f"matrices/{row['file_name']}"]))
@@ -128,7 +140,7 @@ class Catalogue:
                 problems.append(f"The project has another matrix named {matrix!r}. Choose another name.")
             elif not overwrite:
                 problems.append(_taken("matrix", matrix))
-            self._add_matrix(matrix, replaced)
+            self.add_matrix(matrix, replaced)
         if problems:
             raise InputError(*problems)
         return replaced

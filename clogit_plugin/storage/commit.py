@@ -65,8 +65,11 @@ def _commit(
         row["procedure_id"] = _free_id(change, manifest["procedure_id"])
         if manifest["path_files"]:
             _place(change, PATH_FILES, manifest["path_files"])
+        # The slash marks a part of a result, which is then known as such without the result's record.
+        is_result = any(table["procedure"] == PROCEDURE for table in manifest["tables"])
+        of_matrix = row | {"procedure_id": row["procedure_id"] + "/matrix" * is_result}
         for number, matrix in enumerate(manifest["matrices"]):
-            _add_matrix(change, f"matrix{number}{matrix['suffix']}", matrix, row, replaced)
+            _add_matrix(change, f"matrix{number}{matrix['suffix']}", matrix, of_matrix, replaced)
         if tables:
             _add_tables(change, manifest["tables"], row)
 

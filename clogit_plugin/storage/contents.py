@@ -14,7 +14,14 @@ from clogit_plugin.errors import InputError
 from clogit_plugin.formats.matrix import Matrix
 from clogit_plugin.formats.names import check_name
 from clogit_plugin.formats.omx import write_omx
-from clogit_plugin.formats.path_files import DESTINATION, ORIGIN, class_folder, origin_slices, write_origin
+from clogit_plugin.formats.path_files import (
+    DESTINATION,
+    ORIGIN,
+    class_folder,
+    make_class_folders,
+    origin_slices,
+    write_origin,
+)
 from clogit_plugin.formats.search_cache import cache_file, write_search
 from clogit_plugin.project.matrices import stock_matrix
 from clogit_plugin.results.record import describe_run
@@ -88,8 +95,7 @@ def _path_file_jobs(run: Result, folder: Path) -> list[Callable[[], None]]:
             workers.checkpoint()
             write_origin(folder / class_folder(piece.users.name), of_origin)
 
-    for each in run.inputs.classes:
-        (folder / class_folder(each.users.name)).mkdir()
+    make_class_folders(folder, [each.users.name for each in run.inputs.classes])
     searches = {cache_file(folder, key): routes for key, routes in run.routes.searches.items() if len(routes)}
     jobs = [partial(write_search, file, routes) for file, routes in searches.items()]
     return [*jobs, *(partial(write, piece) for piece in run.equilibrium.model.pieces)]

@@ -7,6 +7,7 @@ from typing import Any
 import pandas as pd
 
 from clogit_plugin.errors import Findings, InputError
+from clogit_plugin.formats.path_files import full_class_names
 from clogit_plugin.formats.route_sources import RouteSource, sources_in_folder, sources_in_frame
 from clogit_plugin.inputs.links import PCE_COLUMNS
 from clogit_plugin.inputs.request import WarmStart
@@ -41,7 +42,8 @@ def routes_from(project: Any, routes: Any) -> dict[str, RouteSource]:
         names = [row["table_name"] for row in ProjectFolder.of(project).rows("results")]
         routes = load_result(project, routes) if routes in names or not os.path.isdir(routes) else routes
     if isinstance(routes, str | os.PathLike):
-        return sources_in_folder(Path(routes))
+        names_in_full = full_class_names(Path(routes))
+        return {names_in_full.get(name, name): each for name, each in sources_in_folder(Path(routes)).items()}
     if not isinstance(routes, SavedResult | None):
         raise InputError("Give routes as a saved result or its name, a folder, or a DataFrame.")
     return dict(routes.route_sources()) if routes else {}

@@ -19,7 +19,7 @@ from clogit_plugin.formats.path_files import (
     ORIGIN,
     ROUTE,
     PathFiles,
-    class_folder,
+    find_class_folder,
     of_pairs,
     route_frame,
 )
@@ -30,12 +30,15 @@ from clogit_plugin.storage.bundle import Bundle
 from clogit_plugin.storage.catalogue import (
     PROCEDURE,
     UNASSIGNED,
+    Belongings,
+    Catalogue,
     check_format,
     is_ours,
     is_own_path,
     report_of,
 )
 from clogit_plugin.storage.commit import abandoned_path_files, save
+from clogit_plugin.storage.remains import find_remains
 from clogit_plugin.storage.transaction import changing
 
 
@@ -101,8 +104,8 @@ class SavedResult:
         # Cloning a scenario copies its records but not these folders, whose names are unique.
         for folder in (self.folder, *map(self.folder.scenario, self.folder.scenario_names())):
             if (folder.path / place).is_dir():
-                classes = self.record["classes"]
-                return {each["name"]: folder.path / place / class_folder(each["name"]) for each in classes}
+                names = [each["name"] for each in self.record["classes"]]
+                return {name: find_class_folder(folder.path / place, name) for name in names}
         raise InputError(
             f"The path files of {self.name!r} are missing: {self.folder.path / place}. Copy that folder "
             "from the project that the result came from, or run the assignment again with --overwrite."
@@ -238,20 +241,31 @@ def list_results(project: Any, *, scenario: str | None = None) -> pd.DataFrame:
 def delete_result(project: Any, name: str, *, scenario: str | None = None) -> None:
     """Delete a C-logit SUE result with all its tables, matrices and path files.
 
+    It also deletes what AequilibraE's `delete_record` has left of one.
+
     Args:
         project: An open Project, or its folder.
         name: The result's name.
         scenario: A scenario's name. By default the project itself, or the scenario that is open.
     """
     folder = ProjectFolder.of(project, scenario)
-    row = find_record(folder, name)
-    if not is_ours(row):
+    catalogue = Catalogue.of(folder)
+    rows, left = (
+        {row["table_name"]: row for row in catalogue.records.values()},
+        find_remains(folder, catalogue),
+    )
+    spellings = {each.lower(): each for each in (*rows, *left)}
+    name = find_name(name, spellings.values(), "result")
+    if name not in left and not is_ours(rows[name]):
         raise InputError(f"{name!r} is not a {PROCEDURE} result. Use AequilibraE's results.delete_record.")
-    if report := report_of(row):
+    if name not in left and (report := report_of(rows[name])):
         check_format(report, f"The record of the result {name!r}")
     with changing(folder) as change:
-        belongings = change.catalogue.belongings(row["table_name"])
-        belongings.paths |= abandoned_path_files(folder, row["table_name"])
+        if name in left:  # another procedure's result may have the name by now, and stays
+            belongings = find_remains(folder, change.catalogue).get(name, Belongings())
+        else:
+            belongings = change.catalogue.belongings(name)
+            belongings.paths |= abandoned_path_files(folder, name)
         change.remove(belongings)
     refresh_open_project(project, folder)
 

@@ -18,6 +18,7 @@ from pathlib import Path
 import psutil
 
 from clogit_plugin.errors import SaveError
+from clogit_plugin.formats.files import reason_of
 from clogit_plugin.formats.names import quoted
 from clogit_plugin.project import folder as folders
 from clogit_plugin.project.folder import ProjectFolder, connect, is_locked
@@ -50,8 +51,8 @@ class Change:
         self.claim(belongings.paths)
         for table in belongings.tables:
             self.connection.execute(f"DROP TABLE IF EXISTS results_db.{quoted(table)}")
-            if table.lower() in self.catalogue.records:
-                self.connection.execute("DELETE FROM main.results WHERE table_name = ?", [table])
+            if row := self.catalogue.records.get(table.lower()):
+                self.connection.execute("DELETE FROM main.results WHERE table_name = ?", [row["table_name"]])
         for matrix in belongings.matrices:
             self.connection.execute("DELETE FROM main.matrices WHERE name = ?", [matrix])
 
@@ -64,6 +65,7 @@ def changing(folder: ProjectFolder) -> Iterator[Change]:
         with closing(connect(folder.database, _POLL_SECONDS)) as connection:
             _patiently(folder, connection, "ATTACH ? AS results_db", str(folder.results_database))
             _patiently(folder, connection, "BEGIN IMMEDIATE")
+            folder.check_layout(connection)
             scratch = folder.path / f"{_PENDING}{os.getpid()}-{uuid.uuid4().hex[:8]}"
             scratch.mkdir()
             yield Change(folder, connection, scratch)
@@ -73,8 +75,8 @@ def changing(folder: ProjectFolder) -> Iterator[Change]:
             "Close it in other programs" if is_locked(error) else "Check that it is writable and has room"
         )
         raise SaveError(
-            f"The project {folder.path} cannot be written ({error}). It is as it was. {advice}, and try "
-            "again."
+            f"The project {folder.path} cannot be written ({reason_of(error)}). It is as it was. "
+            f"{advice}, and try again."
         ) from None
     finally:
         clear_leftovers(folder)
@@ -114,6 +116,7 @@ def clear_leftovers(folder: ProjectFolder) -> None:
         ):
             # Holding the lock proves that the change is over, since it made its folder under the lock.
             connection.execute("BEGIN IMMEDIATE")
+            folder.check_layout(connection)
             claims = json.loads((scratch / _CLAIMS).read_text()) if (scratch / _CLAIMS).exists() else {}
             claims = {path: final for path, final in claims.items() if is_own_path(path)}
             _remove_unused(folder, connection, claims)
