@@ -74,7 +74,7 @@ def _long_matrix(file: Path, table: Table, named: Sequence[str]) -> Matrix:
     assert origin is not None and destination is not None
     values = _value_columns(file, table, (origin, destination), named)
     # In a list of single trips, a further column may be an age as well as an expansion factor.
-    mark_of_list = next(filter(names_a_single_trip, table.header), None)
+    mark_of_list = _mark_of_single_trips(table)
     counts_rows = mark_of_list is not None and not any(map(names_trips, values))
     if named:
         counts_rows &= not set(map(str.casefold, named)) <= set(map(str.casefold, values))
@@ -98,6 +98,12 @@ def _long_matrix(file: Path, table: Table, named: Sequence[str]) -> Matrix:
         )
     cores = cores_from_pairs(file, zones, origins, destinations, trips, may_repeat=mark_of_list is not None)
     return Matrix(zones, cores, lists_all_zones=False)
+
+
+def _mark_of_single_trips(table: Table) -> str | None:
+    """The heading that shows each row to be one trip. A departure time such as AM is only a period."""
+    marks = (at for at, heading in enumerate(table.header) if names_a_single_trip(heading))
+    return next((table.header[at] for at in marks if table.column(at).matches("[0-9]").any()), None)
 
 
 def _value_columns(

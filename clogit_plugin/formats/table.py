@@ -202,7 +202,7 @@ def _body(
         if len(cells) <= id_column or not cells[id_column][:1].isdigit():
             if not any(cells) or cells[:width] == header:
                 continue
-            if (width > 1 and sum(map(bool, cells)) == 1) if text_ids else _is_remark(cells):
+            if _is_remark_among_text(cells) if text_ids else _is_remark(cells):
                 skipped.append(line)
                 continue
         if len(cells) != width:
@@ -217,6 +217,16 @@ def _body(
         warn(
             f"{file}: left out {counted(len(skipped), 'row')} of totals or notes (line {first_few(skipped)})."
         )
+
+
+def _is_remark_among_text(cells: list[str]) -> bool:
+    """Where IDs may be any text, only what can hardly be an ID: a total, a comment or a lone sentence."""
+    first, *others = filter(None, cells)
+    return (
+        first.startswith("# ")
+        or (is_total(first) and first.lower() != "all")
+        or (" " in first and not others)
+    )
 
 
 def _is_remark(cells: list[str]) -> bool:

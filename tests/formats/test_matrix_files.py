@@ -40,6 +40,11 @@ def test_a_list_of_single_trips_is_counted(read, label):
     assert read(text, label) == {label: [[0, 2004], [1002, 0]]}
 
 
+def test_a_table_by_period_is_no_list(read):
+    with pytest.warns(CLogitWarning, match="columns without numbers"):
+        assert read("o,d,departure_time,car\n1,1,AM,7\n") == {"car": [[7]]}
+
+
 def test_a_list_with_further_numbers(read):
     with pytest.warns(CLogitWarning, match="left out 'trip_id', 'time', 'o_x', 'o_y'"):
         assert read("trip_id,time,o,d,o_x,o_y,weight\n1,7:30,1,1,5,6,2.5\n2,8:00,1,1,5,6,2\n") == {

@@ -156,6 +156,22 @@ def test_centroids_where_every_node_has_the_zone_that_it_lies_in(gmns):
     assert read(folder, centroids=["1-2", "4"]).demand.zones.tolist() == [1, 2, 4]
 
 
+def test_a_centroid_without_a_zone_leaves_its_number_to_the_zone(gmns):
+    model = read(gmns(node="node_id,zone_id\n7,\nw,1\n1,7\n8,\n"), centroids=["7", "w", "1"])
+    assert model.nodes.node_id.tolist() == [9, 1, 7, 8]
+
+
+def test_files_from_a_spreadsheet(gmns):
+    folder = gmns(demand="o_zone_id,d_zone_id,volume\n", movement=MOVEMENTS)
+    nodes = FILES["node"].replace(",", ";").replace(".", ",") + "Total;8;0,04;0,005\nSource: Zürich\n"
+    (folder / "node.csv").write_bytes(nodes.encode("cp1252"))
+    (folder / "link.csv").write_bytes(FILES["link"].replace("O'Hara", "Año").encode("cp1252"))
+    with pytest.warns(CLogitWarning) as caught:
+        model = read(folder)
+    assert "2 rows of totals or notes" in str(caught[0].message) and "gives 'Año'" in str(caught[1].message)
+    assert (model.nodes.lon.tolist(), model.demand, model.turns) == ([0, 0.01, 0.02, 0.01], None, None)
+
+
 def test_movements(spatialite, gmns, tmp_path, clogit):
     assert read(gmns(movement=MOVEMENTS + "7,a,5,,\n")).turns is None
     folder = gmns(movement=MOVEMENTS + "7,a,5,30,\n7,a,5,45,\n7,0,0,,\n7,5,a,,\n")

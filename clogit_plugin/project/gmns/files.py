@@ -8,11 +8,12 @@ import numpy as np
 import pandas as pd
 
 from clogit_plugin.core.arrays import Flags, Floats
-from clogit_plugin.errors import InputError
+from clogit_plugin.errors import InputError, warn
 from clogit_plugin.formats.cells import Cells, decimal_mark
 from clogit_plugin.formats.files import reading
 from clogit_plugin.formats.limits import MAX_TEXT_BYTES
 from clogit_plugin.formats.table import NoRowsError, find_column, heading_key, read_table
+from clogit_plugin.formats.text import guessed_encoding_note
 
 _YES, _NO = r"^(1([.,]0*)?|true|t|yes|y)$", r"^(0([.,]0*)?|false|f|no|n)$"
 _MEASURES = ("length", "free_speed", "capacity", "lanes", "toll", "x_coord", "y_coord", "penalty")
@@ -39,6 +40,9 @@ class GmnsFile:
         with reading(path, MAX_TEXT_BYTES):
             expected = f"It needs {'one of ' * any_one}the headings {', '.join(needed)}."
             self.path, self.table = path, read_table(path, [header_test], expected, text_ids=True)
+        cells, encoding = self.table.cells, self.table.encoding
+        if encoding.guessed and (accented := cells.matches("[^[:ascii:]]")).any():
+            warn(guessed_encoding_note(path, encoding, cells.text[int(accented.argmax())].as_py()))
 
     def __len__(self) -> int:
         return self.table.height

@@ -1,6 +1,7 @@
 """Making an AequilibraE project from a GMNS folder."""
 
 from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -13,6 +14,7 @@ from clogit_plugin.errors import Findings, InputError, counted, warn
 from clogit_plugin.formats.files import PathLike
 from clogit_plugin.formats.matrix import Matrix
 from clogit_plugin.formats.od_table import read_od_table
+from clogit_plugin.formats.table import NoRowsError
 from clogit_plugin.project.gmns.files import GmnsFile, find_file, open_file
 from clogit_plugin.project.gmns.geometry import read_geometry
 from clogit_plugin.project.gmns.measures import StatedUnit, read_measures
@@ -108,7 +110,9 @@ def read_gmns(folder: Path, options: GmnsOptions) -> GmnsModel:
         raise InputError(f"{folder} needs a node.csv and a link.csv with rows. Is it the right folder?")
     config_file, trip_file = open_file(folder, "config", _CONFIG, any_one=True), find_file(folder, "demand")
     config = {key: config_file.ids(key, needed=False)[0] or None for key in _CONFIG} if config_file else {}
-    trips = read_od_table(trip_file) if trip_file else None
+    trips = None
+    with suppress(NoRowsError):
+        trips = read_od_table(trip_file) if trip_file else None
 
     node_ids = node_file.ids("node_id")
     node_file.cells("node_id").refuse(node_ids.duplicated().to_numpy(), "each node_id must occur once")

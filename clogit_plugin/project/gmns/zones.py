@@ -19,9 +19,9 @@ def as_numbers(ids: pd.Series) -> Integers:
     return np.array([int(text) if re.fullmatch("[0-9]{1,17}", text) else 0 for text in ids], np.int64)
 
 
-def numbered(wanted: Integers, first: Flags | None = None) -> Integers:
-    """Each keeps the number that it wants if that is free, the `first` before the others."""
-    order = np.arange(len(wanted)) if first is None else np.argsort(~first, kind="stable")
+def numbered(wanted: Integers, rank: Integers | None = None) -> Integers:
+    """Each keeps the number that it wants if that is free, those of higher `rank` before the others."""
+    order = np.arange(len(wanted)) if rank is None else np.argsort(-rank, kind="stable")
     refused = order[(wanted[order] == 0) | pd.Index(wanted[order]).duplicated()]
     numbers = wanted.copy()
     numbers[refused] = wanted.max() + 1 + np.arange(len(refused))
@@ -42,11 +42,11 @@ def number_nodes(nodes: GmnsFile, demand_zones: Integers, chosen: Sequence[str])
         is_centroid = has_zone
     else:
         is_centroid = _numbered_as_zones(nodes, own, zones, demand_zones)
-    wanted = np.where(is_centroid & (zones > 0), zones, own)
-    if pd.Index(wanted[is_centroid & (wanted > 0)]).has_duplicates:
+    by_zone = is_centroid & (zones > 0)
+    if pd.Index(zones[by_zone]).has_duplicates:
         _check_nodes_are_zones(nodes, own[is_centroid], zones[is_centroid])
-        wanted = own
-    return numbered(wanted, is_centroid), is_centroid
+        by_zone[:] = False
+    return numbered(np.where(by_zone, zones, own), is_centroid.astype(np.int64) + by_zone), is_centroid
 
 
 def _chosen(ids: pd.Series, own: Integers, chosen: Sequence[str]) -> Flags:
