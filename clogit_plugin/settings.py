@@ -148,6 +148,15 @@ class RunSettings(SolverOptions):
         "km/h", "Of link_types, and of the links' own speeds"
     )
     closed_links: Links = network([], "Links that no class may use, as 12 or 12:ab", "LINK…")
+    turn_restrictions: str | list[dict[str, Any]] | None = network(
+        None,
+        "A table of turn bans and penalties, beside the project's own",
+        "FILE",
+        "Table of turn restrictions",
+    )
+    allow_uturns: bool | None = network(
+        None, "With turn restrictions, allow U-turns", "", unset="as in the project"
+    )
     preloads: Names = demand([], "Tables of link_id, direction and preload")
     skip_unreachable: bool = demand(
         False, "Assign the other trips when some have no route", "", "Leave out trips that have no route"

@@ -1,7 +1,8 @@
 """The final flows, and their audit.
 
 Solvers work on the compact store and carry volumes from step to step. Before a run may call itself
-converged, its flows are loaded and costed again link by link, and that gap is the one that counts.
+converged, its flows are loaded and costed again on routes that are written out in full, and that gap is the
+one that counts.
 """
 
 from dataclasses import dataclass
@@ -39,8 +40,8 @@ def audit(model: Model, flow: Floats) -> Equilibrium:
     keep = model.route_count <= _MOST_ROUTES_KEPT_UNPACKED
 
     def load(piece: Piece) -> tuple[Floats, FlatRoutes | None]:
-        routes = piece.unpack()
-        return link_flows(routes, flow[piece.routes], problem.link_count), routes if keep else None
+        routes, roads = piece.unpack_roads(), piece.users.roads
+        return roads.onto_links(link_flows(routes, flow[piece.routes], len(roads))), routes if keep else None
 
     loaded = model.workers.map(load, model.pieces)
     class_flow = np.zeros((len(problem.classes), problem.link_count))
@@ -48,14 +49,17 @@ def audit(model: Model, flow: Floats) -> Equilibrium:
         class_flow[piece.class_index] += piece_flow
     volume = np.einsum("c,cl->l", [users.pce for users in problem.classes], class_flow)
     time = model.time(volume)
-    link_costs, cost, overlaps = model.link_costs(time), np.empty(len(flow)), model.fixed_overlap.copy()
+    road_costs, cost, overlaps = model.road_costs(time), np.empty(len(flow)), model.fixed_overlap.copy()
 
     def price(index: int) -> None:
         piece = model.pieces[index]
-        routes = loaded[index][1] or piece.unpack()
-        cost[piece.routes] = route_sums(routes, link_costs[piece.class_index])
+        routes = loaded[index][1] or piece.unpack_roads()
+        cost[piece.routes] = route_sums(routes, road_costs[piece.class_index])
         if piece.users.choice.commonality == "congestion":
-            overlaps[piece.routes] = overlap(routes, time, piece.users.choice)
+            roads = piece.users.roads
+            overlaps[piece.routes] = overlap(
+                *roads.for_overlap(routes, roads.along(time)), piece.users.choice
+            )
 
     model.workers.map(price, range(len(model.pieces)))
     chosen_flow = model.split(cost + model.by_route(lambda users: users.choice.beta) * overlaps)

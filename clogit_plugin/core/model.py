@@ -44,10 +44,15 @@ class Piece(NamedTuple):
     def unpack(self) -> FlatRoutes:
         return self.route_set.unpack(self.part)
 
+    def unpack_roads(self) -> FlatRoutes:
+        return self.route_set.unpack_roads(self.part)
+
     def overlap(self, road_length: Floats, pairs: Integers | None = None) -> Floats:
         """Of all its routes, or of those of some of its pairs."""
         part = self.part if pairs is None else self.part.only(pairs)
-        return overlap(self.route_set.unpack_roads(part), road_length, self.users.choice)
+        return overlap(
+            *self.users.roads.for_overlap(self.route_set.unpack_roads(part), road_length), self.users.choice
+        )
 
 
 class Loading(NamedTuple):
@@ -153,7 +158,7 @@ class Model:
 
         def fill(piece: Piece) -> None:
             choice, length = piece.users.choice, times[piece.class_index]
-            if (choice.overlap, choice.gamma) == ("c-logit", 1):
+            if (choice.overlap, choice.gamma) == ("c-logit", 1) and not piece.users.roads.has_turns:
                 packed_overlap(piece.part, self._touched_by(piece), length, values[piece.routes])
             else:
                 values[piece.routes] = piece.overlap(length)
@@ -173,8 +178,8 @@ class Model:
     def slope(self, volume: Floats) -> Floats:
         return self.problem.delay.slope(volume + self.problem.preload)
 
-    def link_costs(self, time: Floats) -> list[Floats]:
-        return [time + users.fixed_cost for users in self.problem.classes]
+    def road_costs(self, time: Floats) -> list[Floats]:
+        return [users.roads.cost(time + users.fixed_cost) for users in self.problem.classes]
 
     def _sum_volumes(self, load: Callable[[Piece, Floats], None]) -> Floats:
         def road_flow(piece: Piece) -> Floats:
@@ -193,7 +198,7 @@ class Model:
     def load(self, volume: Floats, held_overlap: Floats | None = None) -> Loading:
         time = self.time(volume)
         overlaps = self.overlap_at(time) if held_overlap is None else held_overlap
-        costs, flow = self._on_roads(lambda users: time + users.fixed_cost), np.empty(self.route_count)
+        costs, flow = self.road_costs(time), np.empty(self.route_count)
 
         def choose(p: Piece, out: Floats) -> None:
             cost = costs[p.class_index]
@@ -228,8 +233,11 @@ class Model:
 
     def route_sums(self, link_values: Sequence[Floats]) -> Floats:
         """The sum along each route of its class's link values."""
-        sums, by_class = np.empty(self.route_count), zip(self.problem.classes, link_values, strict=True)
-        values = [users.roads.along(own) for users, own in by_class]
+        by_class = zip(self.problem.classes, link_values, strict=True)
+        return self._sums_of_roads([users.roads.along(own) for users, own in by_class])
+
+    def _sums_of_roads(self, values: Sequence[Floats]) -> Floats:
+        sums = np.empty(self.route_count)
         self.workers.map(
             lambda p: sum_along_routes(p.part.block, values[p.class_index], p.scratch, sums[p.routes]),
             self.pieces,
@@ -238,7 +246,7 @@ class Model:
 
     def perceived_cost(self, loading: Loading) -> Floats:
         """c + cf of each route."""
-        cost = self.route_sums(self.link_costs(loading.time))
+        cost = self._sums_of_roads(self.road_costs(loading.time))
         for users, routes in zip(self.problem.classes, self.class_routes, strict=True):
             cost[routes] += users.choice.beta * loading.overlap[routes]
         return cost

@@ -23,6 +23,7 @@ from clogit_plugin.inputs.given_routes import GivenRoutes
 from clogit_plugin.inputs.graphs import ClassGraph, field_name, index_links
 from clogit_plugin.inputs.links import LinkIndex
 from clogit_plugin.inputs.request import ClassRequest, Request
+from clogit_plugin.inputs.turns import apply_turns
 
 # θ times the typical trip. Usual values for minutes fall outside when the field holds hours or seconds.
 _PLAUSIBLE_SCALE = (0.5, 100.0)
@@ -70,6 +71,8 @@ def read_inputs(request: Request, workers: Workers, findings: Findings) -> Input
         graphs = [ClassGraph(each.graph, links) for each in request.classes]
     if not graphs:
         findings.raise_problems()
+    if request.turns:
+        apply_turns(request.turns, graphs, findings)
     delay, has_delay = link_costs.read_delay(request, graphs, findings)
     preload = link_costs.read_preload(request.preloads, links, findings)
     classes = []
@@ -131,9 +134,7 @@ def _read_class(
         fixed_cost,
         length,
         choice,
-        request.search.fixed()
-        if given and request.search.grows
-        else request.search,  # given routes stay as given
+        request.search.fixed() if given and request.search.grows else request.search,
     )
     return ClassInputs(users, graph, demand, skim_fields, select_links, given)
 

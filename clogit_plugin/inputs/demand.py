@@ -1,13 +1,14 @@
 """Reads a class's matrix, and accounts for every trip in it."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
 
 from clogit_plugin.core.arrays import Flags, Floats, Integers
-from clogit_plugin.core.routes.network import Pairs
+from clogit_plugin.core.routes.network import Network, Pairs
+from clogit_plugin.core.routes.roads import contract
 from clogit_plugin.core.routes.shortest import skim_shortest
 from clogit_plugin.core.workers import Workers
 from clogit_plugin.errors import Findings, InputError, counted, first_few
@@ -94,12 +95,18 @@ def describe_unreachable(name: str, graph: ClassGraph, left: pd.DataFrame, worke
         f"Class {name!r} has {left['trips'].sum():,.10g} trips in {counted(len(left), 'OD pair')} that no "
         f"route joins: {pairs}{', …' if len(left) > 5 else ''}."
     )
-    if not graph.blocks_zones:
-        return text
-    ends = (graph.zone_index.get_indexer(left[column]).astype(np.uint32) for column in left.columns[:2])
-    unblocked = replace(graph.roads, network=graph.roads.network._replace(first_through_node=0))
-    (cost,) = skim_shortest(unblocked, np.zeros(len(graph.links)), Pairs(*ends), workers)
-    if freed := int(np.isfinite(cost).sum()):
+    pairs_left = Pairs(
+        *(graph.zone_index.get_indexer(left[name]).astype(np.uint32) for name in left.columns[:2])
+    )
+
+    def joined(network: Network) -> int:
+        roads = contract(network, len(graph.links))
+        return int(np.isfinite(skim_shortest(roads, np.zeros(len(graph.links)), pairs_left, workers)).sum())
+
+    banned = joined(graph.network) if graph.roads.has_turns else 0
+    if banned:
+        text += f" Turn bans cut off {banned:,} of these pairs: check the restrictions, or allow U-turns."
+    if graph.blocks_zones and (freed := joined(graph.network._replace(first_through_node=0)) - banned):
         text += (
             f" Centroids are blocked, and {freed:,} of these pairs would have a route through one: use "
             "--through-centroids, or graph.set_blocked_centroid_flows(False)."

@@ -21,7 +21,8 @@ from clogit_plugin.inputs.graphs import ClassGraph
 _FAULTS = {
     known.CLOSED_LINK: "use a link that is gone, or closed to the mode in that direction",
     known.DISCONNECTED: "do not lead link by link from their origin to their destination",
-    known.CYCLE: "pass a node twice",
+    known.CYCLE: "pass a node twice (or, with turn restrictions, a link)",
+    known.BANNED_TURN: "make a banned turn or a U-turn",
     known.THROUGH_ZONE: "pass through a blocked centroid",
 }
 
@@ -96,7 +97,7 @@ class GivenRoutes:
             offsets(pc.list_value_length(lists).fill_null(0).to_numpy()),
             links.find_signed(signed).astype(np.uint32, copy=False),
         )
-        faults = known.find_faults(self.graph.network, len(links), pairs, routes)
+        faults = known.find_faults(self.graph.network, self.graph.roads, pairs, routes)
         return _OriginRoutes(
             pairs, routes, faults, lambda n: lists[n].as_py() or [], int((destination < 0).sum())
         )

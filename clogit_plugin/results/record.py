@@ -95,6 +95,8 @@ def _describe_settings(inputs: Inputs) -> dict[str, Any]:
         **({"link_types": FROM_PYTHON} if request.link_delays else {}),
         "intrazonal_skims": request.intrazonal_skims,
         "preloads": [FROM_PYTHON for _ in request.preloads],
+        "turn_restrictions": FROM_PYTHON if request.turns and request.turns.has_more else None,
+        "allow_uturns": request.turns and request.turns.allow_uturns,
         "classes": list(map(_class_settings, request.classes, inputs.classes)),
     }
 

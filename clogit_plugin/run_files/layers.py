@@ -11,7 +11,7 @@ from clogit_plugin.formats.run_file import read_run_file
 from clogit_plugin.settings import CLASS_KEYS, ClassSettings, RunSettings
 
 _PLACE_KEYS = ("project", "scenario")
-_FILE_KEYS = ("project", "matrix", "preloads", "routes_from")
+_FILE_KEYS = ("project", "matrix", "preloads", "routes_from", "turn_restrictions")
 
 
 def read_layer(config: PathLike) -> dict[str, Any]:

@@ -17,6 +17,7 @@ from clogit_plugin.formats.files import PathLike
 from clogit_plugin.formats.link_table import read_link_table
 from clogit_plugin.formats.matrix import Matrix
 from clogit_plugin.formats.zone_lookup import WantedZones
+from clogit_plugin.formats.turn_table import read_turn_table
 from clogit_plugin.inputs.checking import Inputs
 from clogit_plugin.inputs.graphs import check_centroids, close_links
 from clogit_plugin.inputs.link_costs import check_preload
@@ -26,6 +27,7 @@ from clogit_plugin.project.folder import ProjectFolder
 from clogit_plugin.project.matrices import find_matrix, over_centroids, read_matrix
 from clogit_plugin.project.network import ProjectNetwork
 from clogit_plugin.project.project_settings import settings_in_force
+from clogit_plugin.project.turns import turn_rules
 from clogit_plugin.results.result import check_turn_nodes
 from clogit_plugin.run_files.layers import anchored, overlay, parse_settings, read_layer
 from clogit_plugin.settings import BPR_DEFAULTS, VDF_PARAMETERS, ClassSettings, RunSettings
@@ -53,6 +55,7 @@ def check_settings(
     """Read the project, and raise one InputError with all that is wrong, `findings` included."""
     started, findings = time.perf_counter(), findings or Findings()
     classes, preloads, warm_start = [], {}, WarmStart()
+    turns = None
     with _noting_warnings(findings), findings.collecting():
         network = ProjectNetwork(folder)
         check_centroids(network.centroids)
@@ -65,6 +68,9 @@ def check_settings(
                 preloads[file] = check_preload(table[["link_id", "direction", "preload"]])
         with findings.collecting():
             warm_start = warm_start_from(folder, settings.warm_start)
+        with findings.collecting():
+            listed = read_turn_table(settings.turn_restrictions) if settings.turn_restrictions else None
+            turns = turn_rules(folder, listed, settings.allow_uturns)
         for each in settings.classes:
             with findings.collecting():
                 classes.append(_class_request(each, folder, network, findings))
@@ -96,6 +102,7 @@ def check_settings(
         capacity_factor=settings.capacity_factor,
         null_advice=advice,
         intrazonal_skims=settings.intrazonal_skims,
+        turns=turns,
         started=started,
     )
     inputs = pipeline.check(request, findings)

@@ -13,10 +13,13 @@ from clogit_plugin.core.options import ChoiceOptions, NsagpOptions, SearchOption
 from clogit_plugin.errors import Findings, InputError, find_name
 from clogit_plugin.formats.link_choice import LinkChoice, link_choices
 from clogit_plugin.formats.route_sources import RouteSource
+from clogit_plugin.formats.turn_table import checked_turns
 from clogit_plugin.inputs.delay import FUNCTIONS
 from clogit_plugin.inputs.graphs import field_name
 from clogit_plugin.inputs.link_costs import check_preload
 from clogit_plugin.inputs.request import ClassRequest, LinkDelay, Request, WarmStart
+from clogit_plugin.project.folder import ProjectFolder
+from clogit_plugin.project.turns import turn_rules
 from clogit_plugin.stock.class_results import class_name, stock_selection, viewed_cores
 from clogit_plugin.storage.reuse import routes_from, warm_start_from
 
@@ -39,6 +42,8 @@ class _Choices:
     link_delays: list[LinkDelay] = field(default_factory=list)
     skip_unreachable: bool = False
     intrazonal_skims: bool = False
+    turns: pd.DataFrame | None = None
+    allow_uturns: bool | None = None
 
 
 class AssignmentSetup(TrafficAssignment):
@@ -224,6 +229,17 @@ class AssignmentSetup(TrafficAssignment):
             raise InputError(f"There is a preload named {name!r} already. Choose another name.")
         self._choices.preloads[name] = check_preload(preload)
 
+    def set_turn_restrictions(self, frame: pd.DataFrame | None, *, allow_uturns: bool | None = None) -> None:
+        """Ban or penalise turns, beside those in the project's table `turn_restrictions`.
+
+        Args:
+            frame: `from_node`, `via_node` and `to_node`, or `from_link` and `to_link`; `penalty` in time
+                units, with NaN or infinity for a ban; and perhaps `modes`, as letters. None takes them away.
+            allow_uturns: Whether routes may make U-turns. By default as the project says, and else not.
+        """
+        self._choices.turns = None if frame is None else checked_turns(frame)
+        self._choices.allow_uturns = allow_uturns
+
     def set_select_links(self, links: Mapping[str, Any], *, classes: Classes = None) -> None:
         """As `TrafficClass.set_select_links`, which works too, but for several classes at once.
 
@@ -306,6 +322,9 @@ class AssignmentSetup(TrafficAssignment):
             self.logger,
             link_delays=tuple(choices.link_delays),
             intrazonal_skims=choices.intrazonal_skims,
+            turns=turn_rules(
+                self.project and ProjectFolder.of(self.project), choices.turns, choices.allow_uturns
+            ),
         )
 
     def _class_request(self, each: Any, name: str) -> ClassRequest:

@@ -15,10 +15,11 @@ from clogit_plugin.core.routes.flat import FlatRoutes, route_sums
 
 
 def class_overlap(routes: FlatRoutes, users: UserClass, time: Floats) -> Floats:
-    """The overlap under a class's commonality, at these link times."""
+    """The overlap of routes given road by road, under a class's commonality at these link times."""
     if users.choice.commonality == "none":
         return np.zeros(len(routes.first_link) - 1)
-    return overlap(routes, time if users.choice.commonality == "congestion" else users.length, users.choice)
+    length = users.roads.along(time if users.choice.commonality == "congestion" else users.length)
+    return overlap(*users.roads.for_overlap(routes, length), users.choice)
 
 
 def overlap(routes: FlatRoutes, link_length: Floats, choice: ChoiceOptions) -> Floats:

@@ -43,9 +43,11 @@ class Search(NamedTuple):
     labelled: Indices
     path: Indices  # the arcs of the last route found, from where it leaves the tree
     work: Integers  # one cell: nodes labelled so far
+    junction: Integers  # as in `Roads`
+    passed_at: Integers  # by junction: −1, but while a route is walked
 
 
-def new_search(network: Network, tree: Tree, arc_cost: Floats) -> Search:
+def new_search(network: Network, tree: Tree, arc_cost: Floats, junction: Integers) -> Search:
     nodes = network.node_count
     return Search(
         network,
@@ -60,6 +62,8 @@ def new_search(network: Network, tree: Tree, arc_cost: Floats) -> Search:
         labelled=np.empty(len(tree.heap.node), np.uint32),
         path=np.empty(nodes, np.uint32),
         work=np.zeros(1, np.int64),
+        junction=junction,
+        passed_at=np.full(junction.max(initial=0) + 1, -1),
     )
 
 
@@ -104,6 +108,9 @@ def _price_arcs(search: Search, reached: int, entered_from: Integers) -> None:
         parent = network.tail[tree.arc[node]]
         lowest[parent] = min(lowest[parent], lowest[node])
         highest[parent] = max(highest[parent], highest[node])
+        # No route comes back out of a district by the way that it must have gone in.
+        for arc in network.out_arc[network.first_out[node] : network.first_out[node + 1] * inside]:
+            search.extra[arc] = np.inf if network.head[arc] == parent else search.extra[arc]
 
 
 @subroutine

@@ -105,11 +105,12 @@ def keep_route(draft: Draft, pair: int, route: int) -> bool:
 
 @kernel
 def keep_flat_routes(network: Network, tree: Tree, draft: Draft, arcs: FlatRoutes) -> None:
-    """Add valid routes, given by arc for each pair of the draft."""
+    """Add valid routes, given by arc for each pair of the draft. Empty ones are passed over."""
     for pair in range(len(draft.destination)):
         for route in range(arcs.first_route[pair], arcs.first_route[pair + 1]):
             route_arcs = arcs.link[arcs.first_link[route] : arcs.first_link[route + 1]]
-            keep_route(draft, pair, number_route(network, tree, draft.detours, route_arcs))
+            if len(route_arcs):
+                keep_route(draft, pair, number_route(network, tree, draft.detours, route_arcs))
 
 
 def pack(network: Network, tree: Tree, reached: int, draft: Draft) -> Block:

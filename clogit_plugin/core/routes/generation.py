@@ -1,7 +1,7 @@
 """Builds route sets, origin by origin on the worker threads."""
 
 import hashlib
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -13,6 +13,7 @@ from clogit_plugin.core.routes.draft import Draft, has_overflowed, keep_flat_rou
 from clogit_plugin.core.routes.elimination import eliminate_links, new_removals
 from clogit_plugin.core.routes.flat import FlatRoutes
 from clogit_plugin.core.routes.known import KnownRoutes
+from clogit_plugin.core.routes.loops import drop_idle_loops
 from clogit_plugin.core.routes.network import Pairs
 from clogit_plugin.core.routes.penalty import new_penalties, penalise_links, prepare_penalties
 from clogit_plugin.core.routes.penalty_trees import factors_by_zones_served, keep_tree_routes, penalise_tree
@@ -51,16 +52,22 @@ class RouteFinder:
         roads, options = self.roads, self.options.model_dump(exclude={"refresh_rounds", "route_gap"})
         network = roads.network
         digest = hashlib.sha256(f"{_REVISION} {options} {network[-2:]} {network.node_count}".encode())
-        for array in (network.tail, network.head, roads.first_link, roads.link, roads.along(self.link_cost)):
+        for array in (network.tail, network.head, roads.first_link, roads.link, roads.cost(self.link_cost)):
             digest.update(array.tobytes())
         return f"{len(self.link_cost)}-{digest.hexdigest()}"
 
     def find_block(self, pairs: Pairs, known: FlatRoutes | None = None) -> Block:
         """One block, from inside a worker's task."""
-        builder, blocks, known = _OriginBuilder(self), [], known and self.roads.as_roads(known)
+        return self.block_of(pairs, [self.roads.as_roads(pairs, known)] if known else [])
+
+    def block_of(self, pairs: Pairs, known: Sequence[FlatRoutes]) -> Block:
+        """All the `known` routes, given road by road, and searched ones for pairs that have none."""
+        builder, blocks = _OriginBuilder(self), []
         for group in pairs.by_origin():
-            arcs = known and known._replace(first_route=known.first_route[group.start : group.stop + 1])
-            blocks.append(builder.build(pairs[group], arcs))
+            own = [
+                each._replace(first_route=each.first_route[group.start : group.stop + 1]) for each in known
+            ]
+            blocks.append(builder.build(pairs[group], own))
         return join_blocks(blocks)
 
 
@@ -69,26 +76,28 @@ class _OriginBuilder:
 
     def __init__(self, finder: RouteFinder) -> None:
         self.network, self.options, self.workers = finder.roads.network, finder.options, finder.workers
-        self.arc_cost = finder.roads.along(finder.link_cost)
+        self.arc_cost = finder.roads.cost(finder.link_cost)
         self.tree, self.other_tree = new_tree(self.network), new_tree(self.network)
-        self.search = new_search(self.network, self.tree, self.arc_cost)
-        self.removals = new_removals(self.network, self.options.max_routes)
+        self.search = new_search(self.network, self.tree, self.arc_cost, finder.roads.junction)
+        # Listing the `max_routes` cheapest routes fills any pair, unless some of them have idle loops.
+        self.has_turns = finder.roads.has_turns
+        self.removals = new_removals(self.network, self.options.max_routes * (3 if self.has_turns else 1))
         self.penalties = new_penalties(self.network)
         options = self.options
         self.limits = Limits(options.max_routes, options.rounds, options.penalty, options.max_detour)
         self.detours_per_route = 4
 
-    def build(self, pairs: Pairs, known: FlatRoutes | None) -> Block:
+    def build(self, pairs: Pairs, known: Sequence[FlatRoutes]) -> Block:
         origin = int(pairs.origin[0])
         reached = grow_tree(self.network, self.arc_cost, origin, self.tree)
-        most_known = 0 if known is None else int(np.diff(known.first_route).max())
+        most_known = sum(int(np.diff(each.first_route).max()) for each in known)
         most_routes = max(self.options.max_routes, most_known)
         while True:
             self.workers.checkpoint()
             most_detours = 1000 + self.detours_per_route * len(pairs) * min(most_routes, 100)
             draft = new_draft(pairs.destination, most_routes, most_detours)
-            if known is not None:
-                keep_flat_routes(self.network, self.tree, draft, known)
+            for each in known:
+                keep_flat_routes(self.network, self.tree, draft, each)
             self._search_empty_pairs(draft, origin, reached)
             if not has_overflowed(draft):
                 return pack(self.network, self.tree, reached, draft)
@@ -106,6 +115,7 @@ class _OriginBuilder:
         )
         if self.options.method == "tree":
             self._search_by_trees(searched, origin, reached)
+            self._drop_idle_loops(searched)
         else:
             self._search_by_pair(searched, reached)
         draft.route[empty], draft.route_count[empty] = searched.route, searched.route_count
@@ -116,6 +126,7 @@ class _OriginBuilder:
         if method != "penalty":
             share = limits.max_routes // 2 + 1 if method == "combined" else limits.max_routes
             self._pair_by_pair(eliminate_links, draft, limits._replace(max_routes=share))
+            self._drop_idle_loops(draft)
         if method != "elimination" and limits.rounds:
             # Depth first, destinations that follow each other lie near each other.
             pairs = np.argsort(search.preorder[draft.destination])
@@ -123,8 +134,13 @@ class _OriginBuilder:
             prepare_penalties(search, reached, *self.penalties)
             while not penalise_links(search, draft, *self.penalties, limits, pairs):
                 self.workers.checkpoint()
+            self._drop_idle_loops(draft)
         if method == "combined" and self.options.search_budget is None:
             self._pair_by_pair(fill_places, draft, limits)
+
+    def _drop_idle_loops(self, draft: Draft) -> None:
+        if self.has_turns:
+            drop_idle_loops(self.search, draft)
 
     def _pair_by_pair(self, search_from: Callable[..., int], draft: Draft, limits: Limits) -> None:
         pair = 0

@@ -29,7 +29,7 @@ class Offer(NamedTuple):
 
 def offer_shortest(routes: RouteSet, link_cost: Floats, slack: float, workers: Workers) -> Offer:
     """A pair gets its shortest route if its best one costs over 1 + `slack` times as much."""
-    road_cost, (least, best) = routes.roads.along(link_cost), np.empty((2, len(routes.pairs)))
+    road_cost, (least, best) = routes.roads.cost(link_cost), np.empty((2, len(routes.pairs)))
 
     def grow(part: Part) -> Block:
         return grow_block(routes, part, road_cost, slack, workers, least[part.pairs], best[part.pairs])

@@ -8,12 +8,13 @@ from clogit_plugin.core.arrays import Indices, Integers, join_offsets, offsets, 
 from clogit_plugin.core.compiled import kernel
 from clogit_plugin.core.routes.flat import FlatRoutes
 from clogit_plugin.core.routes.network import Network, Pairs
+from clogit_plugin.core.routes.roads import Roads
 from clogit_plugin.core.routes.store import RouteSet
 
 KnownRoutes = Callable[[Pairs], FlatRoutes]
 """The known routes of the given pairs; none for a pair that it does not know."""
 
-SOUND, CLOSED_LINK, DISCONNECTED, CYCLE, THROUGH_ZONE = range(5)
+SOUND, CLOSED_LINK, DISCONNECTED, CYCLE, THROUGH_ZONE, BANNED_TURN = range(6)
 
 
 def known_from_flat(pairs: Pairs, routes: FlatRoutes) -> KnownRoutes:
@@ -51,13 +52,20 @@ def join_flat(parts: list[FlatRoutes]) -> FlatRoutes:
     )
 
 
-def find_faults(network: Network, link_count: int, pairs: Pairs, routes: FlatRoutes) -> Integers:
-    """For each route, SOUND or what is wrong with it. A link numbered `link_count` does not exist."""
-    arc_of_link = np.full(link_count + 1, -1)
+def find_faults(network: Network, roads: Roads, pairs: Pairs, routes: FlatRoutes) -> Integers:
+    """For each route, SOUND or what is wrong with it. A link numbered `roads.link_count` does not exist."""
+    arc_of_link = np.full(roads.link_count + 1, -1)
     arc_of_link[network.link] = np.arange(len(network.link))
     faults = np.zeros(len(routes.first_link) - 1, np.int64)
-    visited_by = np.full(network.node_count, -1)
-    _walk_routes(network, arc_of_link, pairs.origin, pairs.destination, routes, visited_by, faults)
+    # With turns, it is a link that may not come twice.
+    place = np.arange(len(network.head)) if roads.has_turns else network.head.astype(np.int64)
+    visited_by = np.full(max(network.node_count, len(place)) + 1, -1)
+    start = np.full(len(pairs), len(visited_by) - 1) if roads.has_turns else pairs.origin.astype(np.int64)
+    _walk_routes(
+        network, arc_of_link, pairs.origin, pairs.destination, routes, (start, place, visited_by), faults
+    )
+    if roads.has_turns:
+        faults[(faults == SOUND) & (np.diff(roads.as_roads(pairs, routes).first_link) == 0)] = BANNED_TURN
     return faults
 
 
@@ -68,25 +76,26 @@ def _walk_routes(
     origin: Indices,
     destination: Indices,
     routes: FlatRoutes,
-    visited_by: Integers,
+    visits: tuple[Integers, Integers, Integers],
     faults: Integers,
 ) -> None:
+    start, place, visited_by = visits
     for pair in range(len(origin)):
         for route in range(routes.first_route[pair], routes.first_route[pair + 1]):
             node, fault = origin[pair], SOUND
-            visited_by[node] = route
-            for link in routes.link[routes.first_link[route] : routes.first_link[route + 1]]:
+            visited_by[start[pair]] = route
+            for step, link in enumerate(routes.link[routes.first_link[route] : routes.first_link[route + 1]]):
                 arc = arc_of_link[link]
                 if arc < 0:
                     fault = CLOSED_LINK
                 elif network.tail[arc] != node:
                     fault = DISCONNECTED
-                elif node < network.first_through_node and node != origin[pair]:
+                elif node < network.first_through_node and step > 0:
                     fault = THROUGH_ZONE
-                elif visited_by[network.head[arc]] == route:
+                elif visited_by[place[arc]] == route:
                     fault = CYCLE
                 if fault != SOUND:
                     break
                 node = network.head[arc]
-                visited_by[node] = route
+                visited_by[place[arc]] = route
             faults[route] = DISCONNECTED if fault == SOUND and node != destination[pair] else fault

@@ -151,6 +151,9 @@ def _penalise(
             if sweep.row[entry] == 0:
                 lanes.counts[1] += 1
                 sweep.row[entry] = lanes.counts[1]
+                if len(search.junction):  # with turns, all the arcs into a node are the same links
+                    rank = sweep.rank[search.network.head[arc]]
+                    sweep.row[sweep.first_in[rank] : sweep.first_in[rank + 1]] = lanes.counts[1]
             raised = sweep.raised[sweep.row[entry]]
             lanes.rows[lane, rows] = sweep.row[entry]
             rows += raised[lane] == 0
@@ -185,6 +188,8 @@ def _label(sweep: Sweep) -> int:
                         other = np.uint64(tail[entry])
                         fell = relax(key[other], key[node], extra[entry], raised[row[entry]], bound)
                         waiting[other >> _WORD] |= fell << (other & _BIT)
+        for lane in range(LANES):  # nothing beyond the best route so far matters any more
+            bound[lane] = min(bound[lane], key[0, lane] * ROUNDING + 1e-300)
     return work
 
 

@@ -18,6 +18,7 @@ from clogit_plugin.core.routes.astar import (
 )
 from clogit_plugin.core.routes.draft import Draft, keep_route, number_route, trace_route
 from clogit_plugin.core.routes.elimination import Found, Removals, list_by_cost
+from clogit_plugin.core.routes.loops import has_idle_loop
 
 
 @kernel
@@ -27,11 +28,11 @@ def fill_places(search: Search, draft: Draft, removals: Removals, limits: Limits
     while pair < len(draft.destination) and search.work[0] < WORK_PER_CALL:
         bound = most_extra(search.tree, limits, draft.destination[pair])
         found.route[0], found.used[0], slot = 0, 1, 0
-        # The `max_routes` cheapest routes are enough, however many of them the pair holds.
         while slot < found.used[0] and draft.route_count[pair] < limits.max_routes:
-            keep_route(draft, pair, found.route[slot])
+            if not has_idle_loop(search, draft, pair, found.route[slot]):
+                keep_route(draft, pair, found.route[slot])
             if draft.route_count[pair] < limits.max_routes:
-                bound = _list_successors(search, draft, removals, pair, slot, bound, limits.max_routes)
+                bound = _list_successors(search, draft, removals, pair, slot, bound, len(found.route) - 1)
             slot += 1
         pair += 1
     return pair

@@ -1,7 +1,8 @@
 """A network without its dead ends, and with each run of links that has no junction made one arc: a *road*.
 
 A route takes a road whole or not at all, so searching, storing, loading and overlap all work on roads. On
-detailed networks that halves their work. Nodes are renumbered, except for the zones.
+detailed networks that halves their work. Nodes are renumbered, except for the zones. `turns.py` makes roads
+for a network with turn bans and penalties.
 """
 
 from dataclasses import dataclass
@@ -13,7 +14,7 @@ import numpy as np
 from clogit_plugin.core.arrays import Flags, Floats, Indices, Integers, Offsets, group_of, members, offsets
 from clogit_plugin.core.compiled import kernel
 from clogit_plugin.core.routes.flat import FlatRoutes
-from clogit_plugin.core.routes.network import Network, build_network
+from clogit_plugin.core.routes.network import Network, Pairs, build_network
 
 _MOST_PASSES = 8  # later ones find almost nothing, and what they leave is only slower
 
@@ -24,6 +25,12 @@ class Roads:
     first_link: Offsets  # by road
     link: Indices  # in travel order
     link_count: int
+    penalty: Floats  # by road: of the turn into it
+    junction: Integers  # by node, where it lies in the real network. Empty without turns
+
+    @property
+    def has_turns(self) -> bool:
+        return len(self.junction) > 0
 
     def __len__(self) -> int:
         return len(self.first_link) - 1
@@ -37,10 +44,19 @@ class Roads:
         """The sum of a link value along each road."""
         return np.bincount(self._road, link_value[self.link], len(self)).astype(float, copy=False)
 
+    def cost(self, link_cost: Floats) -> Floats:
+        return self.along(link_cost) + self.penalty
+
     def onto_links(self, road_flow: Floats) -> Floats:
-        link_flow = np.zeros(self.link_count)
-        link_flow[self.link] = road_flow[self._road]
-        return link_flow
+        return np.bincount(self.link, road_flow[self._road], self.link_count).astype(float, copy=False)
+
+    def for_overlap(self, routes: FlatRoutes, road_length: Floats) -> tuple[FlatRoutes, Floats]:
+        """Routes and lengths in which two routes share a number wherever they share links."""
+        if not self.has_turns:
+            return routes, road_length
+        node_length = np.zeros(self.network.node_count)
+        node_length[self.network.head] = road_length
+        return routes._replace(link=self.network.head[routes.link]), node_length
 
     def as_links(self, routes: FlatRoutes) -> FlatRoutes:
         """Routes that are given road by road, link by link."""
@@ -50,13 +66,22 @@ class Roads:
         _copy_links(self.first_link, self.link, routes.link, expanded.link)
         return expanded
 
-    def as_roads(self, routes: FlatRoutes) -> FlatRoutes:
-        """The reverse of `as_links`, for valid routes."""
-        road_starting = np.full(self.link_count, len(self), np.uint32)
-        road_starting[self.link[self.first_link[:-1]]] = np.arange(len(self))
-        first_road, road = np.zeros(len(routes.first_link), np.int64), np.empty(len(routes.link), np.uint32)
-        _keep_starts(road_starting, len(self), routes, first_road, road)
-        return FlatRoutes(routes.first_route, first_road, road[: first_road[-1]])
+    @cached_property
+    def _start(self) -> Integers:
+        """The first link of each road, or −1."""
+        return np.where(
+            np.diff(self.first_link) > 0, np.append(self.link.astype(np.int64), 0)[self.first_link[:-1]], -1
+        )
+
+    def as_roads(self, pairs: Pairs, routes: FlatRoutes) -> FlatRoutes:
+        """The reverse of `as_links`, for connected routes. One that makes a banned turn comes out empty."""
+        first, road = (
+            np.zeros(len(routes.first_link), np.int64),
+            np.empty(len(routes.link) + len(routes.first_link), np.uint32),
+        )
+        found = FlatRoutes(routes.first_route, first, road)
+        _follow(self.network, self.first_link, self._start, pairs.origin, pairs.destination, routes, found)
+        return found._replace(link=road[: first[-1]])
 
 
 @kernel
@@ -79,13 +104,29 @@ def _copy_links(first_link: Offsets, link: Indices, roads: Indices, out: Indices
 
 
 @kernel
-def _keep_starts(road_starting: Indices, none: int, routes: FlatRoutes, first: Offsets, out: Indices) -> None:
-    count = 0
-    for route in range(1, len(first)):
-        for link in routes.link[routes.first_link[route - 1] : routes.first_link[route]]:
-            out[np.uint64(count)] = road_starting[link]
-            count += road_starting[link] != none
-        first[route] = count
+def _follow(
+    network: Network,
+    first_link: Offsets,
+    start: Integers,
+    origin: Indices,
+    destination: Indices,
+    routes: FlatRoutes,
+    out: FlatRoutes,
+) -> None:
+    for pair in range(len(origin)):
+        for route in range(routes.first_route[pair], routes.first_route[pair + 1]):
+            node, count = origin[pair], out.first_link[route]
+            position, end = routes.first_link[route], routes.first_link[route + 1]
+            while position < end or node != destination[pair]:
+                wanted, taken = np.int64(routes.link[position]) if position < end else -1, -1
+                for road in network.out_arc[network.first_out[node] : network.first_out[node + 1]]:
+                    taken = road if start[road] == wanted else taken
+                if taken < 0:
+                    count = out.first_link[route]
+                    break
+                out.link[count], node, count = taken, network.head[taken], count + 1
+                position += first_link[taken + 1] - first_link[taken]
+            out.first_link[route + 1] = count
 
 
 class _Runs(NamedTuple):
@@ -125,7 +166,9 @@ def contract(network: Network, link_count: int) -> Roads:
     nodes = np.union1d(np.arange(zones), np.concatenate([runs.tail, runs.head]))
     tail, head = np.searchsorted(nodes, runs.tail), np.searchsorted(nodes, runs.head)
     contracted = build_network(tail, head, np.arange(len(tail)), zones, network.first_through_node > 0)
-    return Roads(contracted, runs.first_link, runs.link, link_count)
+    return Roads(
+        contracted, runs.first_link, runs.link, link_count, np.zeros(len(tail)), np.zeros(0, np.int64)
+    )
 
 
 def _shorten(runs: _Runs, zone_count: int, node_count: int) -> _Runs:
@@ -141,21 +184,21 @@ def _shorten(runs: _Runs, zone_count: int, node_count: int) -> _Runs:
     joins = (ways_on[before] == 1) & (ways_in[after] == 1)
     following = np.full(count, -1)
     following[before[joins]] = after[joins]
-    first, parts = _chains(following)
+    first, parts = chains(following)
     is_kept: Flags = np.bincount(group_of(first), ~is_used[parts], len(first) - 1) == 0
     runs = runs.joined(first, parts)
     return runs.only(np.flatnonzero(is_kept & (runs.tail != runs.head)))
 
 
-def _chains(following: Integers) -> tuple[Offsets, Integers]:
+def chains(following: Integers) -> tuple[Offsets, Integers]:
     """The chains that `following` links, each from its start. A ring has no start, and no route uses it."""
     part = np.flatnonzero(np.bincount(following + 1, minlength=len(following) + 1)[1:] == 0)
     chain = np.arange(len(part))
-    parts, chains = [part], [chain]
+    parts, numbers = [part], [chain]
     while len(part):
         goes_on = following[part] >= 0
         part, chain = following[part[goes_on]], chain[goes_on]
         parts.append(part)
-        chains.append(chain)
-    chain = np.concatenate(chains)
+        numbers.append(chain)
+    chain = np.concatenate(numbers)
     return offsets(np.bincount(chain)), np.concatenate(parts)[np.argsort(chain, kind="stable")]

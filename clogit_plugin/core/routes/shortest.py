@@ -64,12 +64,11 @@ def sum_along_tree(network: Network, tree: Tree, reached: int, arc_value: Floats
 
 
 def skim_shortest(
-    roads: Roads, link_cost: Floats, pairs: Pairs, workers: Workers, link_values: Sequence[Floats] = ()
+    roads: Roads, link_cost: Floats, pairs: Pairs, workers: Workers, road_values: Sequence[Floats] = ()
 ) -> Floats:
-    """Row 0 is each pair's least cost; further rows sum `link_values` along that route. No route: inf."""
-    network, arc_cost = roads.network, roads.along(link_cost)
-    arc_values = [roads.along(values) for values in link_values]
-    skims = np.empty((1 + len(arc_values), len(pairs)))
+    """Row 0 is each pair's least cost; further rows sum `road_values` along that route. No route: inf."""
+    network, arc_cost = roads.network, roads.cost(link_cost)
+    skims = np.empty((1 + len(road_values), len(pairs)))
 
     def skim_block(block: slice) -> None:
         tree, node_sum = new_tree(network), np.empty(network.node_count)
@@ -79,7 +78,7 @@ def skim_shortest(
             destinations = block_pairs.destination[group]
             reached = grow_tree(network, arc_cost, int(block_pairs.origin[group.start]), tree)
             block_skims[0, group] = tree.cost[destinations]
-            for row, values in enumerate(arc_values, start=1):
+            for row, values in enumerate(road_values, start=1):
                 sum_along_tree(network, tree, reached, values, node_sum)
                 block_skims[row, group] = node_sum[destinations]
 

@@ -24,6 +24,7 @@ _MOST_KRYLOV_STEPS = 500
 _MOST_SETTLING_STEPS = 30
 _MOST_PLAIN_STEPS = 10
 _MOST_SWINGS = 4
+_UNDECIDED = 0.2
 _FAR = 0.1
 _COLLAPSED = 1e-10
 
@@ -86,27 +87,29 @@ def solve_time_change(
     def multiply(vector: Floats) -> Floats:
         return vector - root * model.volume_response(loading.chosen_flow, root * vector, unused)
 
-    return root * _conjugate_gradients(multiply, root * residual, tolerance)
+    # H's diagonal is θ Σ q p (1 − p) over the pairs that use a link, which is about a fixed share of θ v.
+    theta = max(users.choice.theta for users in model.problem.classes)
+    diagonal = 1 + _UNDECIDED * theta * slope * np.maximum(loading.chosen_volume, 0.0)
+    return root * _conjugate_gradients(multiply, root * residual, diagonal, tolerance)
 
 
 def _conjugate_gradients(
-    multiply: Callable[[Floats], Floats], right_side: Floats, tolerance: float
+    multiply: Callable[[Floats], Floats], right_side: Floats, diagonal: Floats, tolerance: float
 ) -> Floats:
     """SciPy's version takes its products through threaded BLAS, which competes with our own threads."""
-    solution, remainder, direction = np.zeros(len(right_side)), right_side, right_side
-    squared = dot(remainder, remainder)
-    goal = max(tolerance, 1e-15) ** 2 * squared
+    solution, remainder, direction = np.zeros(len(right_side)), right_side, right_side / diagonal
+    goal, weighted = max(tolerance, 1e-15) ** 2 * dot(remainder, remainder), dot(remainder, direction)
     for _ in range(_MOST_KRYLOV_STEPS):
-        if not squared > goal:
+        if not dot(remainder, remainder) > goal:
             break
         product = multiply(direction)
         curvature = dot(direction, product)
         if not curvature > 0:
             break
-        solution += squared / curvature * direction
-        remainder = remainder - squared / curvature * product
-        previous, squared = squared, dot(remainder, remainder)
-        direction = remainder + squared / previous * direction
+        solution += weighted / curvature * direction
+        remainder = remainder - weighted / curvature * product
+        previous, weighted = weighted, dot(remainder, remainder / diagonal)
+        direction = remainder / diagonal + weighted / previous * direction
     return solution
 
 

@@ -1,0 +1,88 @@
+"""Tables of turn bans and penalties, by node triple or by link pair."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from clogit_plugin.errors import InputError, first_few
+from clogit_plugin.formats.cells import decimal_mark
+from clogit_plugin.formats.files import PathLike, reading
+from clogit_plugin.formats.limits import MAX_TEXT_BYTES
+from clogit_plugin.formats.table import find_column, heading_key, read_table
+
+NODES, LINKS = ["from_node", "via_node", "to_node"], ["from_link", "to_link"]
+_BAN = r"(?i)^(ban|banned|\+?inf|\+?infinity)$"
+_EXPECTED = (
+    "Turn restrictions need the columns from_node, via_node and to_node, or from_link and to_link, and "
+    "penalty, which is empty for a ban."
+)
+
+
+def read_turn_table(source: PathLike | Sequence[Mapping[str, Any]]) -> pd.DataFrame:
+    """From a file, or from the rows that a run file lists."""
+    if isinstance(source, list):
+        return checked_turns(pd.DataFrame([{"penalty": None} | dict(row) for row in source], dtype=object))
+    with reading(source, MAX_TEXT_BYTES) as file:  # type: ignore[arg-type]
+        first = ("fromnode", "fromnodeid", "fromlink", "fromlinkid")
+        table, columns = read_table(file, [lambda row, _: find_column(row, first)], _EXPECTED), {}
+        for name in (*NODES, *LINKS, "penalty", "modes"):
+            index = find_column(table.header, (heading_key(name), f"{heading_key(name)}id"), file)
+            if index is not None:
+                columns[name] = table.column(index)
+        frame = pd.DataFrame(index=range(table.height))
+        for name, cells in columns.items():
+            rows = np.flatnonzero(~cells.is_missing() & ~(cells.matches(_BAN) & (name == "penalty")))
+            given, frame[name] = cells.take(rows), None
+            if name == "modes":
+                frame.loc[rows, name] = given.text.to_pylist()
+            elif len(rows):
+                mark = decimal_mark([given], table.delimiter)
+                values = given.numbers(mark, name) if name == "penalty" else given.ids(mark, name)
+                frame.loc[rows, name] = values.tolist()
+    return checked_turns(frame)
+
+
+def checked_turns(frame: pd.DataFrame) -> pd.DataFrame:
+    """All the columns: IDs that may be missing, `penalty` with infinity for a ban, and `modes` or ""."""
+    if not isinstance(frame, pd.DataFrame):
+        raise InputError(f"Give turn restrictions as a DataFrame; they are a {type(frame).__name__}.")
+    frame = frame.rename(columns=lambda name: str(name).strip().lower()).reset_index(drop=True)
+    if len(frame) and ("penalty" not in frame or frame.columns.has_duplicates):
+        raise InputError(f"{_EXPECTED} They have {first_few(frame.columns, 20)}.")
+    frame = frame.reindex(columns=[*NODES, *LINKS, "penalty", "modes"])
+    try:
+        table = pd.DataFrame(
+            {name: pd.array([_id(v) for v in frame[name]], "Int64") for name in NODES + LINKS}
+        )
+    except (TypeError, ValueError, OverflowError) as error:
+        raise InputError(
+            f"The nodes and links of turn restrictions must be whole numbers ({error})."
+        ) from None
+    penalty = pd.to_numeric(frame.penalty, errors="coerce").astype(float)
+    is_ban = frame.penalty.isna() | frame.penalty.astype(str).str.strip().str.match(_BAN)
+    table["penalty"] = penalty.mask(is_ban, np.inf)
+    table["modes"] = frame.modes.astype(object).where(frame.modes.notna(), "").astype(str).str.strip()
+    rules = {
+        "a penalty must be a number of 0 or more, or empty for a ban": table.penalty >= 0,
+        "a row needs from_node, via_node and to_node, or from_link and to_link": (
+            table[NODES].notna().all(axis=1) | table[LINKS].notna().all(axis=1)
+        ),
+    }
+    problems = [
+        f"In the turn restrictions, {rule}: see rows {first_few(table.index[~holds] + 1)}."
+        for rule, holds in rules.items()
+        if not holds.all()
+    ]
+    if problems:
+        raise InputError(*problems)
+    return table
+
+
+def _id(value: Any) -> int | None:
+    if pd.isna(value):
+        return None
+    if float(value) % 1 or isinstance(value, bool):
+        raise ValueError(value)
+    return int(value)
