@@ -10,6 +10,7 @@ if TYPE_CHECKING:
     from clogit_plugin.run_files.assign import run, run_in_active_project
     from clogit_plugin.stock.assignment import CLogitAssignment
     from clogit_plugin.storage.saved import SavedResult, delete_result, list_results, load_result
+    from clogit_plugin.studies.appraisal.appraise import appraise
     from clogit_plugin.studies.calibration.calibrate import calibrate
     from clogit_plugin.studies.comparison import compare
 
@@ -21,6 +22,7 @@ __all__ = [
     "InputError",
     "SaveError",
     "SavedResult",
+    "appraise",
     "calibrate",
     "compare",
     "delete_result",
@@ -35,6 +37,7 @@ _HOMES = {
     "stock.assignment": ["CLogitAssignment"],
     "storage.saved": ["SavedResult", "delete_result", "list_results", "load_result"],
     "run_files.assign": ["run", "run_in_active_project"],
+    "studies.appraisal.appraise": ["appraise"],
     "studies.calibration.calibrate": ["calibrate"],
     "studies.comparison": ["compare"],
 }

@@ -53,6 +53,13 @@ def assign(
     return _Rounds(Model(problem, route_sets, workers), options, start).finish()
 
 
+def assign_onward(
+    problem: Problem, route_sets: Sequence[RouteSet], options: SolverOptions, workers: Workers, start: Floats
+) -> Solution:
+    """For sets that have grown already, and volumes near their equilibrium: every round is solved in full."""
+    return _Rounds(Model(problem, route_sets, workers), options, start).exact_rounds()
+
+
 class _Rounds:
     def __init__(self, model: Model, options: SolverOptions, start: Floats | None) -> None:
         self.model, self.options, self.start = model, options, start
@@ -67,7 +74,7 @@ class _Rounds:
             self.start = None
             if not is_small and (ended := self._rough_rounds()):
                 return ended
-        return self._exact_rounds()
+        return self.exact_rounds()
 
     def _rough_rounds(self) -> Solution | None:
         """Grow the sets to their route gaps. Returns a result only if that used up the iterations."""
@@ -92,7 +99,7 @@ class _Rounds:
         is_met = equilibrium.gap <= self.options.gap and not short_of_target(self.model.problem, coverage)
         return Solution(equilibrium, self.rounds, "converged" if is_met else "out of iterations", coverage)
 
-    def _exact_rounds(self) -> Solution:
+    def exact_rounds(self) -> Solution:
         refreshes = 0
         while True:
             solution = solve(self.model, self._options_left(self.options.gap), self.start, self._show)

@@ -59,7 +59,12 @@ class Pipeline:
             assigned = assign(inputs.problem, routes.sets, request.solver, workers, _start_volume(inputs))
         seconds = {"inputs": started - request.started - routes.seconds, "routes": routes.seconds}
         seconds["solve"] = time.perf_counter() - started
-        return Result(inputs, routes, assigned, started, seconds, tuple(self._warnings))
+        return Result(inputs, routes, assigned, started, seconds, self.warnings)
+
+    @property
+    def warnings(self) -> tuple[str, ...]:
+        """Those given since the last run ended."""
+        return tuple(self._warnings)
 
     def conclude(self, result: Result) -> None:
         """Last of all, because a script may turn warnings into errors and should keep its results."""

@@ -2,7 +2,7 @@
 
 from collections import Counter
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -56,6 +56,11 @@ class Inputs:
     problem: Problem
     classes: Sequence[ClassInputs]
     flow_names: Sequence[Sequence[str]]  # by class and core: the stem of its result columns
+
+    def with_classes(self, classes: Sequence[UserClass]) -> "Inputs":
+        """The same inputs, with other searches or pairs."""
+        own = [replace(each, users=users) for each, users in zip(self.classes, classes, strict=True)]
+        return replace(self, problem=replace(self.problem, classes=classes), classes=own)
 
     @property
     def usable(self) -> Flags:

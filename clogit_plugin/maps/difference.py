@@ -18,8 +18,15 @@ def link_difference(result: LinkResult, other: LinkResult) -> pd.DataFrame:
     """
     ends, other_ends = link_ends(result.folder), link_ends(other.folder)
     _warn_of_moved_links(ends, other_ends)
-    link_ids = result.table.index.union(other.table.index).union(ends.index).union(other_ends.index)
-    first, second = (each.table.reindex(link_ids).fillna(0.0) for each in (result, other))
+    _warn_of_other_routes(result, other)
+    return subtract_flows(result.table, other.table, ends.index, other_ends.index)
+
+
+def subtract_flows(
+    first: pd.DataFrame, second: pd.DataFrame, links: pd.Index, other_links: pd.Index
+) -> pd.DataFrame:
+    link_ids = first.index.union(second.index).union(links).union(other_links)
+    first, second = (each.reindex(link_ids).fillna(0.0) for each in (first, second))
 
     pce = list(PCE_COLUMNS)
     parts = {RESULT_COLUMNS: first[pce], OTHER_COLUMNS: second[pce]}
@@ -29,9 +36,28 @@ def link_difference(result: LinkResult, other: LinkResult) -> pd.DataFrame:
             columns = list(flow_columns(name))
             parts[flow_columns(f"{name}_difference")] = first[columns] - second[columns]
     table = pd.concat([part.set_axis(names, axis=1) for names, part in parts.items()], axis=1)
-    here, there = link_ids.isin(ends.index), link_ids.isin(other_ends.index)
+    here, there = link_ids.isin(links), link_ids.isin(other_links)
     table["only_in"] = np.select([here & ~there, there & ~here], ["result", "other"], "")
     return table.sort_index()
+
+
+def _warn_of_other_routes(result: LinkResult, other: LinkResult) -> None:
+    if not (result.has_routes and other.has_routes):
+        return
+    one, two = result.saved().record, other.saved().record
+    if one.get("joint_set") and one["joint_set"] == two.get("joint_set"):
+        return
+    if "route_digest" in one and "route_digest" in two:
+        is_same = one["route_digest"] == two["route_digest"]
+    else:  # version 0.1 recorded only how many routes there were
+        counts = [[each["pairs_by_route_count"] for each in record["classes"]] for record in (one, two)]
+        is_same = counts[0] == counts[1]
+    if not is_same:
+        warn(
+            f"{result.label!r} and {other.label!r} have different route sets, so part of their difference "
+            "comes from the search, and it can even have the wrong sign. To see what a scheme changes, use "
+            "clogit appraise (Appraise a scheme in QGIS), which solves both on one set."
+        )
 
 
 def _warn_of_moved_links(ends: pd.DataFrame, other_ends: pd.DataFrame) -> None:

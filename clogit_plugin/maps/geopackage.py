@@ -74,11 +74,11 @@ def write_map(
     if selection.link_ids:
         made.append(layers.select_link(shown, network, selection))
     made += [layers.difference(shown, network, other) for other in others]
-    _save(made, path)
+    save_layers(made, path)
     return WrittenMap(path, [layer.attrs["layer"] for layer in made], all_converged(shown, *others))
 
 
-def _save(made: Sequence[gpd.GeoDataFrame], path: Path) -> None:
+def save_layers(made: Sequence[gpd.GeoDataFrame], path: Path) -> None:
     # SQLite would apply the old file's journal to the new one.
     journal = f"{os.path.realpath(path)}-wal"
     # GDAL insists on the suffix, which the draft beside the target does not have.
@@ -96,13 +96,13 @@ def _save(made: Sequence[gpd.GeoDataFrame], path: Path) -> None:
 def _write_layers(made: Sequence[gpd.GeoDataFrame], file: Path) -> None:
     pyogrio, styles = load_pyogrio(), []
     for layer in made:
-        name = layer.attrs["layer"]
+        name = layer.attrs.get("table", layer.attrs["layer"])
         description = ". ".join(filter(None, map(layer.attrs.get, ("warning", "title", "credit"))))
         pyogrio.write_dataframe(
             layer,
             file,
             layer=name,
-            geometry_type="LineString",
+            geometry_type="Point" if layer.attrs["layer"] == "zones" else "LineString",
             dataset_options={"VERSION": _VERSION},
             layer_options={"DESCRIPTION": description, "GEOMETRY_NAME": _GEOMETRY_COLUMN},
         )

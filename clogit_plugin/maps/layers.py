@@ -19,13 +19,13 @@ from clogit_plugin.maps.selection import Selection
 
 
 def links(result: LinkResult, network: Network) -> gpd.GeoDataFrame:
-    layer = _on_links(result.table, network.links, result.table[PCE_COLUMNS[2]] > 0)
+    layer = on_links(result.table, network.links, result.table[PCE_COLUMNS[2]] > 0)
     return _described(layer, "links", f"Flows of {result.label!r}", network, result)
 
 
 def select_link(result: LinkResult, network: Network, selection: Selection) -> gpd.GeoDataFrame:
     flows = selection.apply(result).flows
-    layer = _on_links(flows, network.links, flows[PCE_COLUMNS[2]] > 0)
+    layer = on_links(flows, network.links, flows[PCE_COLUMNS[2]] > 0)
     layer["selected"] = layer.link_id.isin(selection.link_ids).astype(int)
     return _described(
         layer, "select_link", f"Trips of {result.label!r} that use {selection}", network, result
@@ -37,7 +37,7 @@ def difference(result: LinkResult, network: Network, other: LinkResult) -> gpd.G
     if other.folder != result.folder:
         theirs = Network(other.folder).links
         shapes = pd.concat([shapes, theirs[~theirs.index.isin(shapes.index)]])
-    layer = _on_links(table, shapes, (table.result_tot > 0) | (table.other_tot > 0))
+    layer = on_links(table, shapes, (table.result_tot > 0) | (table.other_tot > 0))
     return _described(layer, "difference", f"{result.label!r} minus {other.label!r}", network, result, other)
 
 
@@ -84,7 +84,7 @@ def _route_line(signed: np.ndarray, shapes: gpd.GeoSeries) -> shapely.LineString
     return shapely.remove_repeated_points(shapely.linestrings(points))
 
 
-def _on_links(table: pd.DataFrame, shapes: gpd.GeoDataFrame, has_flow: pd.Series) -> gpd.GeoDataFrame:
+def on_links(table: pd.DataFrame, shapes: gpd.GeoDataFrame, has_flow: pd.Series) -> gpd.GeoDataFrame:
     """Keeps the links of both: no flow may vanish because its link was deleted after the run."""
     layer = shapes.join(table, how="outer").rename_axis("link_id")
     if len(hidden := layer.index[layer.geometry.isna()].intersection(has_flow.index[has_flow])):
@@ -93,6 +93,15 @@ def _on_links(table: pd.DataFrame, shapes: gpd.GeoDataFrame, has_flow: pd.Series
             f"without geometry: {first_few(hidden)}. If the network has changed, run the assignment again."
         )
     return layer[[*layer.columns.drop("geometry"), "geometry"]].reset_index()
+
+
+def of_study(
+    kind: str, title: str, layer: gpd.GeoDataFrame, network: Network, converged: bool
+) -> gpd.GeoDataFrame:
+    """For a table that comes from no single saved result."""
+    layer = _described(flagged(layer, converged), kind, title, network)
+    layer.attrs |= {"converged": converged, "warning": "" if converged else NOT_CONVERGED}
+    return layer
 
 
 def _described(

@@ -48,6 +48,17 @@ _DELAY = tuple(
     )
 )
 _CHANGE = (Shade(-math.inf, "#0072b2", "less traffic"), Shade(0.0, "#e06c00", "more traffic"))
+_SPREAD = tuple(
+    Shade(start, _CONGESTION[number].colour, label)
+    for number, start, label in (
+        (0, -math.inf, "under 5%"),
+        (1, 0.05, "5 to 15%"),
+        (3, 0.15, "15 to 50%"),
+        (5, 0.5, "50% and over"),
+    )
+)
+BENEFIT = (Shade(-math.inf, "#e06c00", "loses"), Shade(0.0, "#0072b2", "gains"))
+ZONE_WIDTH = 9.0
 # Okabe and Ito's colours for colour-blind readers (but their yellow, which is lost on white), then spares.
 SERIES_COLOURS = (
     "#0072b2",
@@ -112,6 +123,9 @@ def bands_of(layer: gpd.GeoDataFrame) -> Bands:
     if kind == "difference":
         widths = values = DIFFERENCE_COLUMNS[:2]
         title, shades = "Change", _CHANGE
+    elif kind == "sensitivity":
+        widths, values = ("highest_ab", "highest_ba"), ("spread_ab", "spread_ba")
+        title, shades = "Range / highest volume", _SPREAD
     elif kind == "links" and {*VOC_COLUMNS, *DELAY_COLUMNS} <= set(layer.columns):
         values, title, shades = VOC_COLUMNS[:2], "Volume / capacity", _CONGESTION
         if not has_capacities(layer):
@@ -124,6 +138,11 @@ def bands_of(layer: gpd.GeoDataFrame) -> Bands:
     # The denser the network, the less room for each band.
     widest = float(np.interp(math.log10(len(layer) + 1), [2, 4], [3.6, 1.9]))
     return Bands(widths, values, title, shades, largest, widest)
+
+
+def largest_benefit(zones: pd.DataFrame) -> float:
+    """The one that gets a circle of `ZONE_WIDTH`. At least 1, so that rounding is not blown up."""
+    return max(float(zones.by_origin.abs().max()), 1.0)
 
 
 class Strand(NamedTuple):

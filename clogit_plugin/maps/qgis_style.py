@@ -41,6 +41,14 @@ class _Rule:
 def style_of(layer: gpd.GeoDataFrame) -> str:
     """The text of a QML file."""
     about, rules = layer.attrs, []
+    if about["layer"] == "zones":
+        largest = look.largest_benefit(layer)
+        notes = [about["warning"], about["title"], f"Largest circle: {look.amount(largest)}"]
+        return TEMPLATES.get_template("zones.qml").render(
+            notes=[_Rule(text).label for text in notes if text],
+            shades=look.BENEFIT,
+            size=f"{look.ZONE_WIDTH} * sqrt(abs(by_origin) / {largest:.6g})",
+        )
     if about["warning"]:
         rules.append(_Rule(about["warning"], lines=(_Line(look.WARNING_COLOUR, 4.0),)))
     rules.append(_Rule(about["title"]))

@@ -8,6 +8,7 @@ from qgis.core import QgsProcessingProvider
 from qgis.PyQt.QtGui import QIcon
 
 from . import options
+from .appraise import Appraise
 from .result_maps import CompareResults, SelectLink, ShowRoutes
 from .sue import Assign
 
@@ -34,7 +35,7 @@ class Provider(QgsProcessingProvider):
         options.remove_from_processing()
 
     def loadAlgorithms(self) -> None:
-        for algorithm in (Assign, ShowRoutes, SelectLink, CompareResults):
+        for algorithm in (Assign, Appraise, ShowRoutes, SelectLink, CompareResults):
             self.addAlgorithm(algorithm())
 
     def supportedOutputVectorLayerExtensions(self) -> list[str]:

@@ -62,7 +62,7 @@ class Assign(Algorithm):
         report = self.parameterAsFileOutput(job.parameters, "REPORT", job.context)
         if report:
             check_destination(Path(report).absolute(), ".html")
-        saved = _assign(job)
+        saved = run_with_settings(job, "assign", [])
         name, converged = saved["name"], saved["converged"] is True
         # A record holds no infinity.
         gap, route_gap = (math.nan if saved.get(key) is None else saved[key] for key in ("gap", "route_gap"))
@@ -94,14 +94,14 @@ class Assign(Algorithm):
         }
 
 
-def _assign(job: Job) -> dict[str, Any]:
+def run_with_settings(job: Job, command: str, flags: list[str]) -> dict[str, Any]:
     settings = _run_settings(job)
     with TemporaryDirectory(prefix="clogit-") as folder:
         run_file = Path(folder) / "dialog.yml"
         run_file.write_text(json.dumps(settings, ensure_ascii=False), encoding="utf-8")
         job.begin("Reading the project")
         try:
-            return job.run("assign", [f"--config={run_file}"])
+            return job.run(command, [*flags, f"--config={run_file}"])
         except engine.Cancelled:
             if job.stage == "Saving":
                 raise engine.Cancelled(

@@ -39,6 +39,8 @@ def describe_run(run: Result) -> dict[str, Any]:
         "route_gap": run.route_gap,
         "iterations": sum(len(each.iterations) for each in run.solution.rounds),
         "refresh_rounds": len(run.solution.rounds) - 1,
+        "route_digest": run.route_digest,
+        "joint_set": run.joint_set,
         "seconds": run.seconds,
         "classes": [_describe_class(run, index) for index in range(len(run.inputs.classes))],
         "versions": {

@@ -43,6 +43,15 @@ class Result:
     started: float  # on the clock of the iterations
     seconds: dict[str, float]
     input_warnings: Sequence[str]
+    joint_set: str | None = None  # the same for all the cases that were solved on one union of routes
+
+    @cached_property
+    def route_digest(self) -> str:
+        """Equal for two results if they have the same routes, in any order."""
+        marks = self.inputs.links.signed.astype(np.uint64) * np.uint64(0x9E3779B97F4A7C15)
+        marks = ((marks ^ (marks >> np.uint64(31))) * np.uint64(0xBF58476D1CE4E5B9)) >> np.uint64(32)
+        sums = self.equilibrium.model.route_sums([marks.astype(float)] * len(self.inputs.classes))
+        return f"{len(sums)}-{int(np.square(sums.astype(np.uint64)).sum()):016x}"
 
     @cached_property
     def skims(self) -> list[ClassSkims]:

@@ -16,8 +16,8 @@ from clogit_plugin.errors import CLogitWarning, Findings, InputError
 from clogit_plugin.formats.files import PathLike
 from clogit_plugin.formats.link_table import read_link_table
 from clogit_plugin.formats.matrix import Matrix
-from clogit_plugin.formats.zone_lookup import WantedZones
 from clogit_plugin.formats.turn_table import read_turn_table
+from clogit_plugin.formats.zone_lookup import WantedZones
 from clogit_plugin.inputs.checking import Inputs
 from clogit_plugin.inputs.graphs import check_centroids, close_links
 from clogit_plugin.inputs.link_costs import check_preload

@@ -5,6 +5,7 @@ import shutil
 import sqlite3
 import uuid
 from collections.abc import Callable
+from contextlib import nullcontext
 from pathlib import Path
 from typing import Any
 
@@ -25,8 +26,9 @@ _CREATE = {
 }
 
 
-def save(folder: ProjectFolder, bundle: Bundle, overwrite: bool) -> None:
-    _commit(folder, *bundle.names, bundle.stage, overwrite)
+def save(folder: ProjectFolder, bundle: Bundle, overwrite: bool, within: Change | None = None) -> None:
+    """`within` is a change in progress, which then decides whether the bundle stays."""
+    _commit(folder, *bundle.names, bundle.stage, overwrite, within)
 
 
 def save_staged(folder: ProjectFolder, staged: Path, overwrite: bool) -> str:
@@ -51,14 +53,15 @@ def _commit(
     matrices: list[str],
     stage: Callable[[Path], Any],
     overwrite: bool,
+    within: Change | None = None,
 ) -> None:
-    with changing(folder) as change:
+    with nullcontext(within) if within else changing(folder) as change:
         replaced = change.catalogue.make_room(tables, matrices, overwrite)
         replaced.paths |= abandoned_path_files(folder, tables[0]) if tables else set()
         stage(change.scratch)
         manifest = json.loads((change.scratch / MANIFEST).read_text())
         for file in change.scratch.rglob("*"):
-            if file.is_file() and file.name != TABLES:
+            if file.is_file() and not file.name.endswith(TABLES):
                 flush_to_disk(file)
         change.remove(replaced)
         row = {key: manifest[key] for key in ("timestamp", "description")}
@@ -118,16 +121,17 @@ def _add_matrix(
 
 
 def _add_tables(change: Change, tables: list[dict[str, Any]], row: dict[str, Any]) -> None:
-    connection = change.connection
-    connection.execute("ATTACH ? AS staged", [str(change.scratch / TABLES)])
-    staged = [row[0] for row in connection.execute("SELECT name FROM staged.sqlite_master ORDER BY rowid")]
+    connection, alias = change.connection, f"staged_{uuid.uuid4().hex[:8]}"  # a change may take several
+    file = (change.scratch / TABLES).rename(change.scratch / f"{alias}.{TABLES}")
+    connection.execute(f"ATTACH ? AS {alias}", [str(file)])
+    staged = [row[0] for row in connection.execute(f"SELECT name FROM {alias}.sqlite_master ORDER BY rowid")]
     for number, table in enumerate(tables):
         target = f"results_db.{quoted(table['name'])}"
         columns = (f"{quoted(name)} {kind if kind in _SQL_TYPES else ''}" for name, kind in table["columns"])
         connection.execute(f"CREATE TABLE {target} ({', '.join(columns)})")
         # Version 0.1 staged a table in one piece, as t0.
         for part in (name for name in staged if name.partition("_")[0] == f"t{number}"):
-            connection.execute(f"INSERT INTO {target} SELECT * FROM staged.{quoted(part)}")
+            connection.execute(f"INSERT INTO {target} SELECT * FROM {alias}.{quoted(part)}")
         if table["procedure"]:
             record = {
                 "table_name": table["name"],

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from clogit_plugin.core.arrays import Floats, Indices, Integers, Offsets, members, offsets
+from clogit_plugin.core.arrays import Flags, Floats, Indices, Integers, Offsets, members, offsets
 from clogit_plugin.core.compiled import kernel
 
 
@@ -22,6 +22,13 @@ class FlatRoutes(NamedTuple):
             offsets(np.diff(self.first_link)[routes]),
             self.link[members(self.first_link, routes)],
         )
+
+    def emptied(self, chosen: Flags) -> "FlatRoutes":
+        """With no links in the chosen routes."""
+        sizes = np.diff(self.first_link)
+        if not sizes[chosen].any():
+            return self
+        return FlatRoutes(self.first_route, offsets(sizes * ~chosen), self.link[np.repeat(~chosen, sizes)])
 
 
 def route_sums(routes: FlatRoutes, link_value: Floats) -> Floats:

@@ -32,19 +32,23 @@ def known_from_flat(pairs: Pairs, routes: FlatRoutes) -> KnownRoutes:
     return routes_of
 
 
-def known_from_set(route_set: RouteSet) -> KnownRoutes:
+def known_from_set(route_set: RouteSet, *, as_roads: bool = False) -> KnownRoutes:
+    unpack = route_set.unpack_roads if as_roads else route_set.unpack
+
     def routes_of(wanted: Pairs) -> FlatRoutes:
         origin, first, last = route_set.pairs.origin, wanted.origin[0], wanted.origin[-1]
         parts = [
             p for p in route_set.parts if origin[p.pairs.start] <= last and origin[p.pairs.stop - 1] >= first
         ]
         pairs = route_set.pairs[parts[0].pairs.start : parts[-1].pairs.stop] if parts else wanted[:0]
-        return known_from_flat(pairs, join_flat([route_set.unpack(part) for part in parts]))(wanted)
+        return known_from_flat(pairs, join_flat([unpack(part) for part in parts]))(wanted)
 
     return routes_of
 
 
 def join_flat(parts: list[FlatRoutes]) -> FlatRoutes:
+    if len(parts) == 1:
+        return parts[0]
     return FlatRoutes(
         join_offsets([part.first_route for part in parts]),
         join_offsets([part.first_link for part in parts]),

@@ -20,7 +20,16 @@ from typing import NamedTuple
 
 import numpy as np
 
-from clogit_plugin.core.arrays import Floats, Indices, Integers, Offsets, join_offsets, members, offsets
+from clogit_plugin.core.arrays import (
+    Flags,
+    Floats,
+    Indices,
+    Integers,
+    Offsets,
+    join_offsets,
+    members,
+    offsets,
+)
 from clogit_plugin.core.compiled import kernel, subroutine
 from clogit_plugin.core.routes.flat import FlatRoutes
 from clogit_plugin.core.routes.network import Pairs
@@ -109,6 +118,13 @@ class RouteSet:
 
     def __len__(self) -> int:
         return sum(len(block.route_detour) for block in self.blocks)
+
+    def only(self, chosen: Flags) -> "RouteSet":
+        """The set of some of its pairs."""
+        parts = (
+            part.only(np.flatnonzero(chosen[part.pairs])) for part in self.parts if chosen[part.pairs].any()
+        )
+        return RouteSet(self.pairs[chosen], [part.block for part in parts], self.roads)
 
     def unpack(self, part: Part) -> FlatRoutes:
         """Write out the routes of one part, link by link."""

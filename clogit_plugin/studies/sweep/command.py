@@ -2,15 +2,12 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from functools import cache
 from pathlib import Path
 from typing import Any
 
-import numpy as np
 import pandas as pd
 
-from clogit_plugin.core.routes.store import RouteSet
-from clogit_plugin.core.workers import Workers
+from clogit_plugin.engine.fingerprint import fingerprint
 from clogit_plugin.engine.pipeline import Pipeline
 from clogit_plugin.engine.route_supply import search_fingerprint
 from clogit_plugin.errors import ConvergenceWarning, Findings, InputError, counted, first_few, warn
@@ -23,13 +20,13 @@ from clogit_plugin.run_files.requests import check_settings, resolve
 from clogit_plugin.studies.output import output_folder, write_figure
 from clogit_plugin.studies.sweep.grid import Grid, Point, parse_axes
 from clogit_plugin.studies.sweep.plot import draw
-from clogit_plugin.studies.sweep.point import MEASURES, Case, Job, Sets, Solved, grown_at
+from clogit_plugin.studies.sweep.point import MEASURES, Growth, Job, Sets, Solved
 from clogit_plugin.studies.sweep.pools import Pool, open_pool
-from clogit_plugin.studies.sweep.store import PLOT, TABLE, Store, fingerprint
+from clogit_plugin.studies.sweep.sets import SharedSets
+from clogit_plugin.studies.sweep.store import PLOT, TABLE, Store
 
 _MOST_ROWS_SHOWN = 40
 _MOST_PASSES, _GROWN_IN_A_PASS = 8, 4
-_TIGHTENING = 0.3  # on the route gap of a point that missed it, so that its neighbours meet theirs too
 
 
 @dataclass(frozen=True)
@@ -67,22 +64,10 @@ def sweep(
 ) -> Sweep:
     values, pipeline = parse_axes(axes), Pipeline(reporter)
     scenarios = _prepare_scenarios(project, config, flags, values, axes.get("scenario") or [None], reporter)
-    grid, searched = Grid.of({"scenario": list(scenarios), **values}), dict[str, RouteSet]()
-
-    @cache
-    def case_of(sets: Sets) -> Case:
-        scenario, growth = sets
-        if growth:
-            reporter.progress("Growing routes", 0.0, scenario)
-            earlier, workers = case_of(Sets(scenario, growth[:-1])), Workers(first.request.threads)
-            return grown_at(earlier, growth[-1], _TIGHTENING if growth[:-1] else 1.0, workers)
-        inputs = scenarios[scenario]  # scenarios with the same free-flow network share a search
-        searched.update((routes := pipeline.find_routes(inputs, searched)).searches)
-        capacity = np.where(inputs.has_delay, inputs.delay.capacity, np.inf)
-        return Case(inputs.problem, routes.sets, capacity, inputs.request.solver)
-
+    grid = Grid.of({"scenario": list(scenarios), **values})
     first, folder = next(iter(scenarios.values())), output_folder(output)
-    with open_pool(scheduler, case_of, first.request.threads, reporter) as pool:
+    shared = SharedSets(pipeline, scenarios, first.request.threads)
+    with open_pool(scheduler, shared.case_of, first.request.threads, reporter) as pool:
         store = Store(
             folder, grid, {name: _fingerprint(pipeline, each) for name, each in scenarios.items()}, overwrite
         )
@@ -141,41 +126,32 @@ def _solve_grid(
 ) -> tuple[list[dict[str, Any]], int]:
     """The row of each point, and how many the store had already.
 
-    A scenario's points share their sets. If one misses its route gap, the sets grow and all are solved again.
+    All points share their sets. If one misses its route gap, the sets grow and all are solved again.
     """
-    points, rows, resumed = grid.points, dict[int, dict[str, Any]](), set[int]()
-    waiting = {name: Sets(name, (grid.corners(name),)) for name in grid.axes["scenario"]}
+    points, names = grid.points, grid.axes["scenario"]
+    growth: Growth = (tuple(point for name in names for point in grid.corners(name)),)
     for repeat in range(_MOST_PASSES):
-        indices = [index for index, point in enumerate(points) if point.scenario in waiting]
-        stored = {index: solved.row for index in indices if (solved := store.load(index, repeat))}
-        resumed = resumed.difference(indices).union(stored)
-        rows |= stored | _solve_pass(grid, waiting, set(indices) - set(stored), repeat, store, pool, reporter)
-        short = [index for index in indices if rows[index]["gap"] <= gap and not rows[index]["converged"]]
+        stored = {index: solved.row for index in range(len(points)) if (solved := store.load(index, repeat))}
+        unsolved = set(range(len(points))) - set(stored)
+        rows = stored | _solve_pass(grid, growth, unsolved, store, pool, reporter)
+        short = sorted(index for index, row in rows.items() if row["gap"] <= gap and not row["converged"])
+        if not short:
+            break
         short.sort(key=lambda index: -rows[index]["route_gap"])
-        waiting = {
-            name: Sets(name, (*sets.growth, worst[:_GROWN_IN_A_PASS]))
-            for name, sets in waiting.items()
-            if (worst := tuple(points[index] for index in short if points[index].scenario == name))
-        }
-    return [rows[index] for index in range(len(points))], len(resumed)
+        growth = (*growth, tuple(points[index] for index in short[:_GROWN_IN_A_PASS]))
+    return [rows[index] for index in range(len(points))], len(stored)
 
 
 def _solve_pass(
-    grid: Grid,
-    sets: Mapping[str, Sets],
-    unsolved: set[int],
-    repeat: int,
-    store: Store,
-    pool: Pool,
-    reporter: Reporter,
+    grid: Grid, growth: Growth, unsolved: set[int], store: Store, pool: Pool, reporter: Reporter
 ) -> dict[int, dict[str, Any]]:
-    points, rows = grid.points, {}
+    points, rows, repeat = grid.points, {}, len(growth) - 1
 
     def submit(index: int, before: Solved | None) -> None:
         start = None
         if before and before.row["converged"]:
             start = before.volume * (points[index].demand_factor / points[index - 1].demand_factor)
-        pool.submit(index, Job(sets[points[index].scenario], points[index], start))
+        pool.submit(index, Job(Sets(points[index].scenario, growth), points[index], start))
 
     for index in sorted(unsolved):
         if grid.starts_chain(index) or index - 1 not in unsolved:

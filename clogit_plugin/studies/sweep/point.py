@@ -36,11 +36,14 @@ class Case:
     solver: SolverOptions
 
 
+Growth = tuple[tuple[Point, ...], ...]  # by pass over the grid
+
+
 class Sets(NamedTuple):
-    """Names the route sets that the points of a scenario share: the searched ones, grown at these points."""
+    """Names the route sets that the points of a scenario take: the union of all, grown at these points."""
 
     scenario: str
-    growth: tuple[tuple[Point, ...], ...]  # by pass over the grid
+    growth: Growth
 
 
 class Job(NamedTuple):

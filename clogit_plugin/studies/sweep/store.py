@@ -4,16 +4,15 @@
 and names its sweep too: a point that is damaged or from another sweep is solved again.
 """
 
-import hashlib
 import json
 import zipfile
-from collections.abc import Iterator, Mapping
-from dataclasses import fields, is_dataclass
+from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
+from clogit_plugin.engine.fingerprint import fingerprint
 from clogit_plugin.errors import InputError
 from clogit_plugin.formats.files import reading, replacing
 from clogit_plugin.studies.output import output_folder
@@ -29,24 +28,6 @@ _CHANGES = {
     "grid": "has another grid",
     "inputs": "had other inputs or settings",
 }
-
-
-def fingerprint(value: Any) -> str:
-    """Of arrays and settings, in any nesting of dataclasses, lists and tuples."""
-    digest = hashlib.sha256()
-    for part in _parts(value):
-        digest.update(b"%d:%b" % (len(part), part))
-    return digest.hexdigest()
-
-
-def _parts(value: Any) -> Iterator[bytes]:
-    if is_dataclass(value):
-        value = [getattr(value, field.name) for field in fields(value)]
-    if isinstance(value, list | tuple):
-        for item in value:
-            yield from _parts(item)
-    else:
-        yield value.tobytes() if isinstance(value, np.ndarray) else repr(value).encode()
 
 
 class Store:

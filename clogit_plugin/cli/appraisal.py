@@ -1,0 +1,65 @@
+"""The commands that say what a scheme changes, and how firm that is: appraise and sensitivity."""
+
+from argparse import Namespace
+from typing import Any
+
+from clogit_plugin.cli.console import CONVERGED, NOT_CONVERGED, Console
+from clogit_plugin.cli.flags import add_command, add_run_flags, settings_in
+
+_UNUSED = ("warm-start", "algorithm")
+
+
+def add_commands(commands: Any) -> None:
+    parser = add_command(commands, "appraise", "find the benefit of schemes over a base", _appraise)
+    add_run_flags(parser, without=_UNUSED)
+    several: dict[str, Any] = {"nargs": "+", "action": "extend", "default": []}
+    parser.add_argument("--scheme", metavar="SCENARIO", help="scenarios that are schemes", **several)
+    parser.add_argument("--scheme-config", metavar="FILE", help="run files that are schemes", **several)
+    parser.add_argument("--base", dest="scenario", metavar="SCENARIO", help="the base (the project itself)")
+    parser.add_argument("--sensitivity", action="store_true", help="give the range over other route searches")
+    parser.add_argument("--map", metavar="FILE.gpkg", help="(PROJECT/appraisals/NAME.gpkg)")
+    parser.add_argument("--report", metavar="FILE.html", help="(PROJECT/appraisals/NAME.html)")
+
+    parser = add_command(
+        commands, "sensitivity", "show how much volumes depend on the route search", _sensitivity
+    )
+    add_run_flags(parser, outputs=False, without=("warm-start", "routes-from"))
+    parser.add_argument("--output", metavar="DIR", help="for the table and the map (PROJECT/sensitivity)")
+
+
+def _appraise(arguments: Namespace, console: Console) -> int:
+    from clogit_plugin.studies.appraisal.command import appraise_project
+
+    appraisals, results, geopackage, report = appraise_project(
+        arguments.project,
+        arguments.config,
+        settings_in(arguments),
+        arguments.scheme,
+        arguments.scheme_config,
+        (arguments.map, arguments.report),
+        arguments.sensitivity,
+        console,
+    )
+    lines = [f"Scheme {label!r}\n{each.summary()}\n" for label, each in appraisals.items()]
+    lines += [
+        f"Saved {', '.join(results)}",
+        f"Map, for QGIS:          {geopackage}",
+        f"Report, for a browser:  {report}",
+    ]
+    converged = all(each.converged for each in appraisals.values())
+    benefits = {label: each.benefit if converged else None for label, each in appraisals.items()}
+    console.say(
+        "\n".join(lines), converged=converged, benefits=benefits, map=str(geopackage), report=str(report)
+    )
+    return CONVERGED if converged else NOT_CONVERGED
+
+
+def _sensitivity(arguments: Namespace, console: Console) -> int:
+    from clogit_plugin.studies.search_sensitivity import search_sensitivity
+
+    summary, converged, files = search_sensitivity(
+        arguments.project, arguments.config, settings_in(arguments), arguments.output, console
+    )
+    text = "\n".join([summary, "", *(f"Wrote {file}" for file in files)])
+    console.say(text, converged=converged, files=[str(file) for file in files])
+    return CONVERGED if converged else NOT_CONVERGED
