@@ -5,14 +5,13 @@ from importlib import import_module
 from importlib.metadata import version
 from typing import NamedTuple
 
-_PACKAGES = {
-    "pyogrio": "pyogrio",  # first: loading it after SpatiaLite can crash
-    "aequilibrae": "aequilibrae",
-    "numba": "numba",
-    "pyarrow": "pyarrow",
-    "h5py": "h5py",
-    "adbc_driver_sqlite": "adbc-driver-sqlite",
-}
+from packaging.requirements import Requirement
+
+from clogit_plugin.errors import InputError
+from clogit_plugin.installing.distribution import installed
+
+# These are always listed, and loaded. pyogrio is first: loading it after SpatiaLite can crash.
+_LOADED = ("pyogrio", "aequilibrae", "numba", "pyarrow", "h5py", "adbc-driver-sqlite")
 
 
 class Check(NamedTuple):
@@ -23,7 +22,12 @@ class Check(NamedTuple):
 
 def examine() -> list[Check]:
     checks = [Check(f"Python {sys.version.split()[0]} at {sys.executable}")]
-    checks += [_package(module, package) for module, package in _PACKAGES.items()]
+    try:
+        wanted = {each.name: each for each in map(Requirement, installed().requires or []) if not each.marker}
+    except InputError as error:
+        return [*checks, Check(str(error), passed=False)]
+    checks += [_package(wanted.pop(name), load=True) for name in _LOADED]
+    checks += [check for each in wanted.values() if not (check := _package(each, load=False)).passed]
     if all(each.passed for each in checks):
         from clogit_plugin.core.memory import bytes_available
         from clogit_plugin.core.workers import usable_cores
@@ -33,13 +37,20 @@ def examine() -> list[Check]:
         text = f"SpatiaLite, needed only to create a project or to open one in AequilibraE. {problem}"
         checks.append(Check(text if problem else "SpatiaLite", passed=not problem, needed=False))
         checks.append(Check(f"{usable_cores()} cores, and {bytes_available() / 1e9:.1f} GB of free memory"))
-    return [*checks, _package("distributed", "distributed", "sweeps on a cluster")]
+    return [*checks, _package(Requirement("distributed"), load=True, only_for="sweeps on a cluster")]
 
 
-def _package(module: str, package: str, only_for: str = "") -> Check:
+def _package(wanted: Requirement, *, load: bool, only_for: str = "") -> Check:
     try:
-        import_module(module)
-        return Check(f"{package} {version(package)}")
+        found = version(wanted.name)
+        if wanted.specifier.contains(found, prereleases=True):
+            if load:
+                import_module(wanted.name.replace("-", "_"))
+            return Check(f"{wanted.name} {found}")
+        problem = f"{wanted}; this Python has {found}"
     except Exception as error:  # a broken binary package can raise anything
-        name = f"{package}, needed only for {only_for}" if only_for else f"{package} ({error})"
-        return Check(f'{name}. Run: "{sys.executable}" -m pip install {package}', False, not only_for)
+        problem = f"{wanted.name}, needed only for {only_for}" if only_for else f"{wanted.name} ({error})"
+    # Without --upgrade, pip would keep a version that was built for an older NumPy.
+    return Check(
+        f'{problem}. Run: "{sys.executable}" -m pip install --upgrade "{wanted}"', False, not only_for
+    )

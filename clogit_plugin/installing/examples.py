@@ -2,11 +2,13 @@
 
 import shutil
 import zipfile
-from importlib import import_module, resources
+from importlib import resources
+from importlib.util import module_from_spec, spec_from_file_location
 from pathlib import Path
 
 from clogit_plugin.errors import find_name
 from clogit_plugin.formats.files import PathLike
+from clogit_plugin.installing.distribution import examples_folder
 from clogit_plugin.progress import Reporter
 from clogit_plugin.project.folder import DATABASE, ProjectFolder
 from clogit_plugin.project.new_project import new_folder
@@ -14,20 +16,27 @@ from clogit_plugin.run_files.assign import run_reporting
 from clogit_plugin.storage.saved import SavedResult
 
 EXAMPLES = ("loophole", "sioux_falls", "coquimbo", "paper")
-_HOME = "clogit_plugin.example_projects"
 _DEMO_MARK = ".clogit-demo"
 
 
 def create_example(name: str, folder: PathLike) -> Path:
     """The example's run files and scripts, in a folder that is also its project if it has one."""
-    name = find_name(name, EXAMPLES, "example")
-    with new_folder(folder) as draft, resources.as_file(resources.files(_HOME) / "__init__.py") as home:
-        if (home.parent / name / "build.py").exists():
-            import_module(f"{_HOME}.{name}.build").build(draft)
-        for file in (home.parent / name).iterdir():
+    home = examples_folder() / find_name(name, EXAMPLES, "example")
+    with new_folder(folder) as draft:
+        if (home / "build.py").exists():
+            _build(home / "build.py", draft)
+        for file in home.iterdir():
             if file.suffix in (".py", ".yml") and file.name != "build.py":
                 shutil.copyfile(file, draft / file.name)
     return Path(folder)
+
+
+def _build(script: Path, folder: Path) -> None:
+    """By its path, since in a clone the examples are not inside the package."""
+    spec = spec_from_file_location(f"clogit_example_{script.parent.name}", script)
+    assert spec is not None and spec.loader is not None
+    spec.loader.exec_module(module := module_from_spec(spec))
+    module.build(folder)
 
 
 def unpack_stock_example(name: str, folder: Path) -> None:
