@@ -1,13 +1,17 @@
 # On Debian or Ubuntu these targets do all the set-up. They use .venv, which scripts/setup.sh makes.
 BIN := .venv/bin
 
-.PHONY: demo test lint benchmark environment
+.PHONY: demo test test-qgis lint benchmark environment
 
 demo: environment
 	$(BIN)/clogit demo
 
 test: environment
 	$(BIN)/pytest -n auto --maxprocesses 4 $(ARGS)
+
+# sudo make test-qgis SUITE=forky
+test-qgis:
+	sh scripts/test-qgis.sh "$$SUITE" $(ARGS)
 
 lint: environment
 	$(BIN)/ruff check .

@@ -38,8 +38,7 @@ def _zip(arguments: Namespace, console: Console) -> None:
 
     file = write_zip(arguments.output)
     console.say(
-        f"Wrote {file}\nIn QGIS, choose Plugins > Manage and Install Plugins > Install from ZIP. Then set "
-        "the engine's Python under Settings > Options > Processing > Providers > C-logit SUE. On this "
-        f"machine it is {sys.executable}",
+        f"Wrote {file}\nIn QGIS, choose Plugins > Manage and Install Plugins > Install from ZIP. Then choose "
+        "Plugins > C-logit SUE > Set up the engine.",
         output=str(file),
     )

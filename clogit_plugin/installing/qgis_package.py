@@ -4,15 +4,16 @@ import json
 import os
 import shutil
 import sys
-import zipfile
 from importlib import resources
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
 from clogit_plugin.errors import InputError
 from clogit_plugin.formats.files import PathLike, reading, replacing
+from clogit_plugin.installing.distribution import licence
 from clogit_plugin.installing.qgis_profiles import settings_files
 from clogit_plugin.installing.qgis_settings import with_setting
+from clogit_plugin.installing.wheel import WHEEL_NAME, wheel, zipped
 from clogit_plugin.qgis_plugin.names import DECLARED_SETTINGS, PLUGIN_FOLDER, PYTHON_OPTION, PYTHON_RECORD
 from clogit_plugin.settings import declared
 from clogit_plugin.version import __version__
@@ -23,6 +24,8 @@ def plugin_files() -> dict[str, bytes]:
     files = {each.name: each.read_bytes() for each in sources if each.name.endswith((".py", ".txt", ".svg"))}
     files["metadata.txt"] += f"version={__version__}\n".encode()
     files[DECLARED_SETTINGS] = json.dumps(declared(), indent=1).encode()
+    files["LICENSE"] = licence()
+    files[WHEEL_NAME] = wheel()
     return dict(sorted(files.items()))
 
 
@@ -31,11 +34,9 @@ def write_zip(output: PathLike | None) -> Path:
     file = Path(output or f"clogit-qgis-{__version__}.zip").absolute()
     if file.suffix.lower() != ".zip":
         raise InputError(f"QGIS installs only a file that ends in .zip, and {file} does not. Rename it.")
-    with replacing(file) as draft, zipfile.ZipFile(draft, "w") as archive:
-        for name, content in plugin_files().items():
-            entry = zipfile.ZipInfo(f"{PLUGIN_FOLDER}/{name}")  # undated, so that two builds are the same
-            entry.external_attr = 0o644 << 16
-            archive.writestr(entry, content, zipfile.ZIP_DEFLATED)
+    content = zipped({f"{PLUGIN_FOLDER}/{name}": content for name, content in plugin_files().items()})
+    with replacing(file) as draft:
+        draft.write_bytes(content)
     return file
 
 

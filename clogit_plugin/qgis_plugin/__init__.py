@@ -7,7 +7,7 @@ modules import only QGIS, the standard library and each other. The engine runs i
 from typing import Any
 
 
-def classFactory(_iface: Any) -> Any:
+def classFactory(iface: Any) -> Any:
     from .plugin import Plugin
 
-    return Plugin()
+    return Plugin(iface)

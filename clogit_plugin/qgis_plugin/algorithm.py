@@ -1,4 +1,4 @@
-"""What the four algorithms share: their inputs, the calls to the engine, and the map that they write."""
+"""What the algorithms on a project share: their inputs, the calls to the engine, and their map."""
 
 from __future__ import annotations
 
@@ -17,21 +17,25 @@ from qgis.core import (
 )
 from qgis.PyQt.QtGui import QIcon
 
-from . import alerts, engine, options
-from .inputs import Input, is_given
+from . import alerts, engine, options, qaequilibrae, unsaved_edits
+from .inputs import Input, Kind, as_text, is_given
 from .job import Job
 from .layers import MapFile
-from .parameter import Parameter, plain
+from .parameter import Parameter
+from .places import place_of
+from .values import plain
 
 
 class Algorithm(QgsProcessingAlgorithm):
     ID = TITLE = HELP = OUTPUT_LABEL = ""
     INPUTS: Sequence[Input] = ()
+    ONLY_MAPS = False  # of saved results: it neither minds unsaved edits, nor changes the project
 
     def __init__(self) -> None:
         super().__init__()
         self._outputs: dict[str, Any] = {}
         self._sources_in_use: dict[str, str] = {}
+        self._unsaved = ""
 
     def add_own_parameters(self) -> None:
         """Those that are not in INPUTS."""
@@ -77,15 +81,23 @@ class Algorithm(QgsProcessingAlgorithm):
         missing = [each for each in self.INPUTS if each.required and each.name not in values]
         if missing:
             return False, " ".join(f"'{each.label}' ({each.name}) is needed." for each in missing)
-        return super().checkParameterValues(_with_output(parameters), context)
+        edited = self._edited_layers(values, context)
+        refusal = unsaved_edits.offer_to_save(self, edited) if edited else ""
+        return (
+            (False, refusal) if refusal else super().checkParameterValues(_with_output(parameters), context)
+        )
 
-    def prepareAlgorithm(self, _parameters: dict[str, Any], context: Any, _feedback: Any) -> bool:
+    def prepareAlgorithm(self, parameters: dict[str, Any], context: Any, _feedback: Any) -> bool:
         # Only here, on the main thread, may the project's layers be read.
         layers = context.project().mapLayers().values() if context.project() else ()
         self._sources_in_use = {layer.source(): layer.name() for layer in layers}
+        # Nothing has checked the values of a step of a model.
+        self._unsaved = unsaved_edits.refusal(self._edited_layers(self._values(parameters, context), context))
         return True
 
     def processAlgorithm(self, parameters: dict[str, Any], context: Any, feedback: Any) -> dict[str, Any]:
+        if self._unsaved:
+            raise QgsProcessingException(self._unsaved)
         parameters = _with_output(parameters)
         job = Job(self, parameters, self._values(parameters, context), context, feedback)
         map_file = MapFile(self.parameterAsOutputLayer(parameters, "OUTPUT", context), context)
@@ -94,6 +106,9 @@ class Algorithm(QgsProcessingAlgorithm):
             self._outputs = self.work(job, map_file)
         except engine.EngineError as error:
             raise QgsProcessingException(job.with_labels(str(error))) from None
+        finally:
+            if not self.ONLY_MAPS:  # a run that fails or is cancelled may have saved by then
+                qaequilibrae.reload(job.project)
         options.remember_project(str(Path(job.project).absolute()))
         if self._outputs["CONVERGED"] is False:
             feedback.reportError(self._outputs["STATUS"])
@@ -102,6 +117,14 @@ class Algorithm(QgsProcessingAlgorithm):
     def postProcessAlgorithm(self, _context: Any, _feedback: Any) -> dict[str, Any]:
         alerts.show_in_main_window(self._outputs)
         return self._outputs
+
+    def _edited_layers(self, values: dict[str, Any], context: Any) -> list[Any]:
+        if self.ONLY_MAPS:
+            return []
+        chosen = [each.name for each in self.INPUTS if each.kind is Kind.SCENARIO and each.name in values]
+        project = as_text(values.get("PROJECT"))
+        places = {place_of(project, as_text(values.get(name))) for name in ("SCENARIO", *chosen)}
+        return unsaved_edits.edited_layers(context.project(), places)
 
     def _values(self, parameters: dict[str, Any], context: Any) -> dict[str, Any]:
         """The inputs that were given, by name."""

@@ -11,8 +11,8 @@ from typing import Any
 from qgis.PyQt.QtCore import QObject, QTimer, pyqtSignal
 
 from . import engine, options
+from .places import DATABASE
 
-_DATABASE = "project_database.sqlite"
 # One at a time: every row of the batch dialog asks for itself.
 _WORKER = ThreadPoolExecutor(max_workers=1)
 
@@ -36,7 +36,7 @@ class Descriptions(QObject):
         """Forget all answers, also if the folder is the same."""
         self._outdated.set()
         self._folder, self._answers, self._outdated = folder, {}, threading.Event()
-        database = Path(folder) if Path(folder).name == _DATABASE else Path(folder) / _DATABASE
+        database = Path(folder) if Path(folder).name == DATABASE else Path(folder) / DATABASE
         self._is_project = bool(folder) and os.path.isfile(database)
 
     def of(self, scenario: str) -> dict[str, Any]:
@@ -54,7 +54,7 @@ class Descriptions(QObject):
 
     def problem(self) -> str:
         if self._folder and not self._is_project:
-            return f"This is not an AequilibraE project. Choose the folder of {_DATABASE}."
+            return f"This is not an AequilibraE project. Choose the folder of {DATABASE}."
         errors = (answer.exception() for answer in self._answers.values() if answer.done())
         return str(next(filter(None, errors), ""))
 

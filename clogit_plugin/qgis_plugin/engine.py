@@ -3,25 +3,17 @@
 from __future__ import annotations
 
 import json
-import os
-import queue
 import subprocess
 import tempfile
-import threading
 from collections.abc import Callable, Iterator, Sequence
-from contextlib import suppress
 from typing import IO, Any
 
-from .environment import engine_environment
+from .process import lines_of, start, stop
 
 _DONE, _NOT_CONVERGED = 0, 3
-_POLL_SECONDS = 0.1
-_CLEAN_UP_SECONDS = 10.0
 _HOW_TO_INSTALL = (
-    "The engine runs outside QGIS, in Python 3.11 or later. Install it there with "
-    "'python -m pip install PATH', where PATH is the folder or the wheel of clogit-plugin. Then run "
-    "'clogit qgis install' and restart QGIS, or choose that Python under "
-    "Settings > Options > Processing > Providers > C-logit SUE."
+    "Choose Plugins > C-logit SUE > Set up the engine. Or, if you have a Python with clogit-plugin, choose "
+    "it under Settings > Options > Processing > Providers > C-logit SUE."
 )
 
 
@@ -53,7 +45,7 @@ def run(
                 else:
                     on_event(event)
         except BaseException:
-            _stop(process)
+            stop(process)
             raise
         code = process.wait()
         stderr.seek(0)
@@ -68,16 +60,9 @@ def run(
 
 def _start(python: str, arguments: Sequence[str], stderr: IO[bytes]) -> subprocess.Popen[bytes]:
     if not python:
-        raise EngineError(f"The plugin does not know where the C-logit engine is. {_HOW_TO_INSTALL}")
+        raise EngineError(f"C-logit SUE has no engine yet. {_HOW_TO_INSTALL}")
     try:
-        return subprocess.Popen(
-            [python, "-m", "clogit_plugin", arguments[0], "--json", *arguments[1:]],
-            stdin=subprocess.DEVNULL,
-            stdout=subprocess.PIPE,
-            stderr=stderr,
-            env=engine_environment(os.environ, python),
-            creationflags=getattr(subprocess, "CREATE_NO_WINDOW", 0),
-        )
+        return start(python, ["-m", "clogit_plugin", arguments[0], "--json", *arguments[1:]], stderr)
     except OSError as error:
         raise EngineError(
             f"The engine's Python, {python}, cannot be started: {error.strerror}. {_HOW_TO_INSTALL}"
@@ -85,41 +70,13 @@ def _start(python: str, arguments: Sequence[str], stderr: IO[bytes]) -> subproce
 
 
 def _events(process: subprocess.Popen[bytes], is_cancelled: Callable[[], bool]) -> Iterator[dict[str, Any]]:
-    """Until the process ends. A thread reads, since Windows cannot wait on a pipe for a limited time."""
-    lines: queue.Queue[bytes] = queue.Queue()
-    threading.Thread(target=_read_lines, args=(process.stdout, lines), daemon=True).start()
-    while True:
-        if is_cancelled():
-            _stop(process)
-        try:
-            line = lines.get(timeout=_POLL_SECONDS)
-        except queue.Empty:
-            continue
-        if not line:
-            return
+    for line in lines_of(process, is_cancelled):
         try:
             event = json.loads(line)
         except ValueError:
             continue  # a library printed something
         if isinstance(event, dict) and "event" in event:
             yield event
-
-
-def _read_lines(stream: IO[bytes], lines: queue.Queue[bytes]) -> None:
-    with suppress(OSError), stream:
-        for line in stream:
-            lines.put(line)
-    lines.put(b"")
-
-
-def _stop(process: subprocess.Popen[bytes]) -> None:
-    """On Windows this kills at once. Saving is all or nothing, so the project comes to no harm."""
-    process.terminate()
-    try:
-        process.wait(_CLEAN_UP_SECONDS)
-    except subprocess.TimeoutExpired:
-        process.kill()
-        process.wait()
 
 
 def _explain(python: str, code: int, complaint: str) -> str:

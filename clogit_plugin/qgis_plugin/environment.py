@@ -14,10 +14,11 @@ _PYTHON = ("PYTHON", "__PYVENV_LAUNCHER__", "VIRTUAL_ENV", "CONDA_", "MATPLOTLIB
 _LOADER = ("LD_LIBRARY_PATH", "LD_PRELOAD", "DYLD_")
 _LIBRARIES = ("GDAL_", "OGR_", "CPL_", "VSI_", "PROJ_", "GEOS_", "GEOTIFF_", "HDF5_", "SPATIALITE_")
 _QGIS = ("QGIS_", "QT_", "OSGEO4W_", "O4W_")
+_PIP_PLACES = ("PIP_TARGET", "PIP_PREFIX", "PIP_ROOT", "PIP_PYTHON")  # they would install elsewhere
 
 
 def engine_environment(inherited: Mapping[str, str], python: str) -> dict[str, str]:
-    unwanted = _PYTHON + _LOADER + _LIBRARIES + _QGIS
+    unwanted = _PYTHON + _LOADER + _LIBRARIES + _QGIS + _PIP_PLACES
     kept = {name: value for name, value in inherited.items() if not name.upper().startswith(unwanted)}
     # Windows finds libraries on PATH.
     searched = [
@@ -30,6 +31,15 @@ def engine_environment(inherited: Mapping[str, str], python: str) -> dict[str, s
         "PATH": os.pathsep.join([*_own_folders(Path(python)), *searched]),
         "PYTHONSAFEPATH": "1",  # or -m would import from the working folder
         "PYTHONIOENCODING": "utf-8",
+    }
+
+
+def with_home_of_qgis(inherited: Mapping[str, str], python: str) -> dict[str, str]:
+    """For an engine made from the Python of OSGeo4W, which finds its own library only by these two."""
+    return {
+        **engine_environment(inherited, python),
+        "PYTHONHOME": inherited["PYTHONHOME"],
+        "PATH": os.pathsep.join([*_own_folders(Path(python)), inherited.get("PATH", os.defpath)]),
     }
 
 

@@ -7,7 +7,7 @@ from typing import Any
 
 from qgis.PyQt.QtCore import QObject
 
-from . import alerts
+from . import alerts, set_up
 from .descriptions import Descriptions
 from .inputs import as_text, is_given
 from .offers import Offers
@@ -23,12 +23,17 @@ class Form(QObject):
         for box in boxes.values():
             box.edited.connect(self._read_project if box is self._project else self._show_offers)
         self._dialog = dialog
-        dialog.algorithmFinished.connect(self._after_run)
+        if dialog is not None:
+            dialog.algorithmFinished.connect(self._after_run)
+            if not dialog.messageBar().items():  # a batch has a form in each row
+                set_up.offer(dialog.messageBar())
+        set_up.news.engine_ready.connect(self._read_project)
         self._read_project()
 
     def _after_run(self, _succeeded: bool, outputs: Mapping[str, Any]) -> None:
         self._dialog.messageBar().clearWidgets()
         alerts.show(self._dialog.messageBar(), outputs)
+        set_up.offer(self._dialog.messageBar())
         if "RESULT" in outputs:
             self._read_project()
 

@@ -56,6 +56,10 @@ class Job:
             definition = self.algorithm.parameterDefinition(name)
             if definition is not None:
                 message += f"\nIn QGIS, {flag} is '{definition.description()}' ({name})."
+        if "clogit recover" in message:  # the engine may be one that no terminal has on its PATH
+            message += (
+                f'\nIn a terminal, write "{options.engine_python()}" -m clogit_plugin in place of clogit.'
+            )
         return message
 
     def _report(self, event: dict[str, Any]) -> None:

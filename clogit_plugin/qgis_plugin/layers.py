@@ -4,11 +4,33 @@ from __future__ import annotations
 
 from collections.abc import Mapping
 from pathlib import Path
-from typing import Any
+from typing import Any, ClassVar
 
-from qgis.core import QgsProcessingContext, QgsProcessingException, QgsVectorLayer
+from qgis.core import (
+    QgsProcessingContext,
+    QgsProcessingException,
+    QgsProcessingLayerPostProcessorInterface,
+    QgsVectorLayer,
+)
 
 from .alerts import NOT_CONVERGED
+
+
+class _OpenLegend(QgsProcessingLayerPostProcessorInterface):
+    """Newer versions of QGIS load an output with its legend collapsed."""
+
+    # The context owns each one, but does not keep its Python half alive.
+    made: ClassVar[list[_OpenLegend]] = []
+
+    def __init__(self, project: Any) -> None:
+        super().__init__()
+        self._project = project
+        self.made.append(self)
+
+    def postProcessLayer(self, layer: Any, _context: Any, _feedback: Any) -> None:
+        entry = self._project.layerTreeRoot().findLayer(layer)
+        if entry is not None:
+            entry.setExpanded(True)
 
 
 class MapFile:
@@ -41,6 +63,7 @@ class MapFile:
                 raise QgsProcessingException(f"QGIS cannot read the layer '{table}' of {self.path}.")
             details = QgsProcessingContext.LayerDetails(name, self._project, "OUTPUT")
             details.forceName = True
+            details.setPostProcessor(_OpenLegend(self._project))
             self._context.temporaryLayerStore().addMapLayer(layer)
             self._context.addLayerToLoadOnCompletion(layer.id(), details)
         return source

@@ -1,17 +1,19 @@
-"""What the plugin takes from QGIS's settings and from other plugins."""
+"""What the plugin takes from QGIS's settings."""
 
 from __future__ import annotations
 
+import shutil
 from pathlib import Path
 from typing import Any
 
-import qgis.utils
 from processing.core.ProcessingConfig import ProcessingConfig, Setting
 from qgis.core import QgsSettings
 
 from .names import PYTHON_OPTION, PYTHON_RECORD
 
 _LAST_PROJECT = "clogit/lastProject"
+_PLAIN_BOXES = "CLOGIT_PLAIN_BOXES"
+_RECORD = Path(__file__).with_name(PYTHON_RECORD)
 
 
 def add_to_processing(group: str, icon: Any) -> None:
@@ -25,31 +27,42 @@ def add_to_processing(group: str, icon: Any) -> None:
         validator=lambda _path: True,
         placeholder=_recorded_python(),
     )
-    option.read()
     ProcessingConfig.setGroupIcon(group, icon)
-    ProcessingConfig.addSetting(option)
+    for each in (option, Setting(group, _PLAIN_BOXES, "Plain text boxes in place of drop-downs", False)):
+        each.read()
+        ProcessingConfig.addSetting(each)
 
 
 def remove_from_processing() -> None:
     ProcessingConfig.removeSetting(PYTHON_OPTION)
+    ProcessingConfig.removeSetting(_PLAIN_BOXES)
+
+
+def wants_plain_boxes() -> bool:
+    return bool(ProcessingConfig.getSetting(_PLAIN_BOXES))
 
 
 def engine_python() -> str:
-    """The option, or else the Python that installed the plugin. Empty if there is neither."""
+    """The option, or else the Python that installed the plugin or that it set up. Empty without either."""
     chosen = str(ProcessingConfig.getSetting(PYTHON_OPTION) or "")
     return chosen.strip().strip('"') or _recorded_python()  # "Copy as path" on Windows adds quotes
 
 
+def has_engine() -> bool:
+    return bool(engine_python() and shutil.which(engine_python()))
+
+
+def record_python(python: str) -> None:
+    """An upgrade of the plugin drops the record, so the new plugin never runs the old engine."""
+    _RECORD.write_text(python, "utf-8", "surrogateescape")
+
+
+def forget_chosen_python() -> None:
+    ProcessingConfig.setSettingValue(PYTHON_OPTION, "")
+
+
 def _recorded_python() -> str:
-    record = Path(__file__).with_name(PYTHON_RECORD)
-    return record.read_text("utf-8", "surrogateescape").strip() if record.is_file() else ""
-
-
-def open_project() -> str | None:
-    """The folder of the project that is open in QAequilibraE, if there is one."""
-    project = getattr(qgis.utils.plugins.get("qaequilibrae"), "project", None)
-    folder = getattr(project, "project_base_path", None)
-    return str(folder) if folder else None
+    return _RECORD.read_text("utf-8", "surrogateescape").strip() if _RECORD.is_file() else ""
 
 
 def last_project() -> str | None:

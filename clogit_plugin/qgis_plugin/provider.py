@@ -10,6 +10,7 @@ from qgis.PyQt.QtGui import QIcon
 from . import options
 from .appraise import Appraise
 from .result_maps import CompareResults, SelectLink, ShowRoutes
+from .set_up import SetUp
 from .sue import Assign
 
 
@@ -35,7 +36,7 @@ class Provider(QgsProcessingProvider):
         options.remove_from_processing()
 
     def loadAlgorithms(self) -> None:
-        for algorithm in (Assign, Appraise, ShowRoutes, SelectLink, CompareResults):
+        for algorithm in (Assign, Appraise, ShowRoutes, SelectLink, CompareResults, SetUp):
             self.addAlgorithm(algorithm())
 
     def supportedOutputVectorLayerExtensions(self) -> list[str]:

@@ -24,6 +24,7 @@ _STATUS = {
 
 class _ResultMap(Algorithm):
     LAYER = ""
+    ONLY_MAPS = True
 
     def request(self, job: Job) -> tuple[list[str], str]:
         """The flags of `clogit map`, and the name of the layer."""

@@ -3,26 +3,12 @@ import shutil
 
 import pytest
 
-_OFFLINE = r"""[core]
-NewsFeed\httpfeedqgisorg\disabled=true
-NewsFeed\httpsfeedqgisorg\disabled=true
-
-[qgis]
-checkVersion=false
-allowVersionCheck=false
-
-[app]
-plugin_installer\checkOnStart=false
-"""
+from tests.qgis_plugin.driving import new_profile
 
 
 @pytest.fixture(scope="module")
 def profile(tmp_path_factory):
-    """A QGIS profile that keeps off the network."""
-    folder = tmp_path_factory.mktemp("QGIS é") / "profiles" / "default"
-    (folder / "QGIS").mkdir(parents=True)
-    (folder / "QGIS" / "QGIS3.ini").write_text(_OFFLINE)
-    return folder
+    return new_profile(tmp_path_factory.mktemp("QGIS é"))
 
 
 @pytest.fixture(scope="module")
@@ -31,7 +17,9 @@ def qgis_environment(tmp_path_factory):
     home = str(tmp_path_factory.mktemp("home"))
     own = {"HOME": home, "TMPDIR": home, "XDG_RUNTIME_DIR": home, "PATH": os.defpath, "LANG": "C.UTF-8"}
     # Numba's cache must stay where it is, or the engine compiles again.
-    return own | {name: value for name, value in os.environ.items() if name.startswith("NUMBA_")}
+    return own | {
+        name: value for name, value in os.environ.items() if name.startswith(("NUMBA_", "CLOGIT_TEST_"))
+    }
 
 
 @pytest.fixture

@@ -1,17 +1,14 @@
 """The dialogs in the real desktop, after `clogit qgis install`. inside/desktop.py does the clicking."""
 
-import json
-import os
-import shutil
-import signal
-import subprocess
 from pathlib import Path
 
 import pandas as pd
+import pytest
 
 import clogit_plugin
 from clogit_plugin.installing.examples import create_example
-from tests.support.tools import require_tool
+from tests.qgis_plugin.driving import new_profile, use_desktop
+from tests.support.projects import sql
 
 CLASSES = [{"name": "car", "core": "car"}, {"name": "truck", "core": "trucks", "pce": 2}]
 FROM_HISTORY = {
@@ -20,25 +17,6 @@ FROM_HISTORY = {
     "GAP": "1e-09",
     "CLASSES": [{"name": "bus", "core": "trucks", "max_routes": 3}],
 }
-
-
-def use_desktop(plan, profile, environment, folder):
-    xvfb, qgis = (require_tool(shutil.which(name), name) for name in ("xvfb-run", "qgis"))
-    seen, plan_file = folder / "seen.json", folder / "plan.json"
-    plan_file.write_text(json.dumps(plan | {"seen": seen}, default=str))
-    script = Path(__file__).parent / "inside" / "desktop.py"
-    with subprocess.Popen(
-        [xvfb, "-a", qgis, "--nologo", "--profiles-path", profile.parents[1], "--code", script],
-        env=environment | {"CLOGIT_TEST_PLAN": str(plan_file)},
-        cwd=folder,
-        start_new_session=True,
-    ) as desktop:
-        try:
-            assert desktop.wait(timeout=1200) == 0
-        finally:
-            if desktop.poll() is None:
-                os.killpg(desktop.pid, signal.SIGKILL)
-    return json.loads(seen.read_text())
 
 
 def test_a_session_with_the_dialogs(clogit, project, scheme, slow_run, profile, qgis_environment, tmp_path):
@@ -54,7 +32,7 @@ def test_a_session_with_the_dialogs(clogit, project, scheme, slow_run, profile, 
         "slow_run": slow_run | {"NAME": "slow"},
         "from_history": FROM_HISTORY,
     }
-    seen = use_desktop(plan, profile, qgis_environment, tmp_path)
+    seen = use_desktop("session", plan, profile, qgis_environment, tmp_path)
     assert seen["python_errors"] == []
 
     # The dialog opens on QAequilibraE's project before the engine has answered, and then offers its contents.
@@ -79,6 +57,7 @@ def test_a_session_with_the_dialogs(clogit, project, scheme, slow_run, profile, 
     assert finished["outputs"]["CONVERGED"] is True
     assert finished["dialog_bar"] == []
     assert finished["layers"] == {"finished: link flows": "RuleRenderer"}
+    assert finished["collapsed"] == seen["select_link"]["collapsed"] == []
     assert "Solving" in finished["log"]
     assert Path(finished["outputs"]["REPORT"]).suffix == ".html"
     pd.testing.assert_frame_equal(
@@ -100,3 +79,42 @@ def test_a_session_with_the_dialogs(clogit, project, scheme, slow_run, profile, 
     assert seen["model_theta"] == "0.5"
     assert seen["after_unload"] is False
     assert seen["from_history"] == FROM_HISTORY
+
+
+def test_unsaved_edits_the_run_module_and_plain_boxes(clogit, project, qgis_environment, tmp_path):
+    profile = new_profile(tmp_path)
+    assert clogit("qgis", "install", "--profile-folder", profile).code == 0
+    (project / "run").mkdir(exist_ok=True)
+    (project / "run" / "__init__.py").write_text("")  # the stock one needs the libraries of QAequilibraE
+    assert clogit("install", project).code == 0
+    seen = use_desktop("other_ways_in", {"project": project}, profile, qgis_environment, tmp_path)
+    assert seen["python_errors"] == []
+
+    assert "unsaved edits in 'links'. Save them now?" in seen["declined"][0]
+    assert "Save or discard them" in seen["declined"][1]
+    assert seen["edited"]["succeeded"]
+    assert sql(project, "SELECT capacity_ab FROM links WHERE ogc_fid = 1") == [(700,)]
+    edited = clogit_plugin.load_result(project, "edited").results().iloc[0]
+    assert pytest.approx(edited.PCE_AB / 700) == edited.VOC_AB
+
+    assert seen["from_run_module"]["RESULT"] == "clogit_sue"
+    assert clogit_plugin.load_result(project, "clogit_sue").settings["classes"][0]["theta"] == 0.7
+    assert "has no box for config" in seen["run_module_with_a_run_file"]
+    assert "Plugins > Manage and Install Plugins" in seen["run_module_without_plugin"]
+
+    assert seen["plain_boxes"]["succeeded"] and seen["drop_downs_among_plain_boxes"] == 0
+    assert [each["name"] for each in clogit_plugin.load_result(project, "plain").record["classes"]] == ["bus"]
+
+
+def test_the_widgets_come_through_the_registry_as_in_qgis_4_4(clogit, project, qgis_environment, tmp_path):
+    profile = new_profile(tmp_path)
+    assert clogit("qgis", "install", "--profile-folder", profile).code == 0
+    plan = {"project": project, "since": 34415}
+    seen = use_desktop("through_the_registry", plan, profile, qgis_environment, tmp_path)
+    assert seen["python_errors"] == []
+    if seen["version"] < plan["since"]:
+        pytest.skip("the registry of this QGIS cannot serve Python")
+    assert seen["metadata"] == {"widget_wrapper": {"widget_type": "clogit"}}
+    assert seen["assigned"]["succeeded"]
+    assert len(clogit_plugin.load_result(project, "base").record["classes"]) == 2
+    assert (seen["batch_results"], seen["model_theta"]) == (["base"], "0.5")

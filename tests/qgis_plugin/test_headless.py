@@ -1,69 +1,32 @@
 """The algorithms through `processing.run`, in one real QGIS that has the plugin from its ZIP."""
 
-import json
 import subprocess
 import sys
-import zipfile
-from pathlib import Path
-from types import SimpleNamespace
 
 import pandas as pd
 import psutil
 import pytest
 
 import clogit_plugin
-from clogit_plugin.installing.qgis_package import write_zip
+from tests.qgis_plugin.driving import headless, install_zip
 from tests.support.docs import blocks_left_to
-from tests.support.tools import qgis_python
 
 BASE = {"MATRIX": "demand_omx", "THETA": 1.2, "NAME": "base"}
 SAME_IN_PYTHON = {"matrix": "demand_omx", "theta": 1.2}
 
 
-class Qgis:
-    def __init__(self, process, folder):
-        self.process, self.folder = process, folder
-
-    def _ask(self, **request):
-        print(
-            json.dumps({"python": sys.executable} | request, default=str), file=self.process.stdin, flush=True
-        )
-        answer = json.loads(self.process.stdout.readline() or '{"crash": "QGIS ended"}')
-        assert "crash" not in answer, answer["crash"]
-        return answer["value"]
-
-    def run(self, algorithm, project, parameters, **options):
-        parameters = {"PROJECT": project} | parameters
-        if options.get("load"):
-            parameters = {"OUTPUT": "TEMPORARY_OUTPUT"} | parameters
-        ran = self._ask(action="run", algorithm=f"clogit:{algorithm}", parameters=parameters, **options)
-        return SimpleNamespace(**ran | {"rows": pd.DataFrame(ran["rows"])})
-
-    def execute(self, code):
-        return self._ask(action="execute", code=code)
-
-
 @pytest.fixture(scope="module")
 def qgis(profile, qgis_environment, tmp_path_factory):
     """Every test meets a QGIS whose variables and working folder would each break the engine."""
-    python, folder = qgis_python(), tmp_path_factory.mktemp("working folder")
-    with zipfile.ZipFile(write_zip(folder / "plugin.zip")) as archive:
-        archive.extractall(profile / "python" / "plugins")
+    folder = tmp_path_factory.mktemp("working folder")
+    install_zip(profile)
     (folder / "pydantic.py").write_text("raise SystemExit('imported from the wrong place')")
     for library in ("libsqlite3.so.0", "libstdc++.so.6"):
         (folder / library).write_text("not a library")
     pollution = dict.fromkeys(
         ["PYTHONHOME", "PYTHONPATH", "LD_LIBRARY_PATH", "GDAL_DATA", "PROJ_LIB", "PROJ_DATA"], str(folder)
     )
-    with subprocess.Popen(
-        [python, Path(__file__).parent / "inside" / "headless.py", profile],
-        stdin=subprocess.PIPE,
-        stdout=subprocess.PIPE,
-        text=True,
-        cwd=folder,
-        env=qgis_environment | {"QT_QPA_PLATFORM": "offscreen"},
-    ) as process:
-        started = Qgis(process, folder)
+    with headless(profile, qgis_environment, folder) as started:
         started.execute(f"os.environ.update({pollution!r})")
         yield started
 
@@ -222,14 +185,14 @@ def test_cancel_after_the_assignment_says_that_its_result_is_saved(qgis, project
 def test_a_missing_engine_says_how_to_install_it(qgis, project, tmp_path):
     subprocess.run([sys.executable, "-m", "venv", "--without-pip", tmp_path / "bare"], check=True)
     causes = {
-        "": "does not know where",
+        "": "no engine yet",
         tmp_path / "gone" / "python": "cannot be started",
         tmp_path / "bare" / "bin" / "python": "is not installed in",
     }
     for python, cause in causes.items():
         refusal = qgis.run("sue", project, BASE, python=python).refusal
         assert cause in refusal
-        assert "pip install" in refusal
+        assert "Set up the engine" in refusal
         assert "Options > Processing" in refusal
 
 
@@ -242,6 +205,47 @@ def test_an_engine_that_dies_after_a_result_is_not_believed(qgis, project, tmp_p
     refusal = qgis.run("sue", project, BASE, python=dying).refusal
     assert "exit code -9" in refusal
     assert refusal.endswith("last words")
+
+
+def test_a_python_that_needs_the_home_of_qgis_gets_it(qgis, project, tmp_path):
+    """As that of OSGeo4W does. Every other test has one that the same variable would break."""
+    python = tmp_path / "python"
+    python.write_text(
+        f'''#!/bin/sh\n[ -n "$PYTHONHOME" ] || exit 1\nexec env -u PYTHONHOME "{sys.executable}" "$@"\n'''
+    )
+    python.chmod(0o755)
+    assert qgis.run("sue", project, BASE, python=python).outputs["CONVERGED"]
+
+
+def test_a_script_or_a_model_with_unsaved_edits_gets_an_error(qgis, project, scheme):
+    qgis.execute(f"""
+from qgis.core import QgsDataSourceUri, QgsVectorLayer
+
+source = QgsDataSourceUri()
+source.setDatabase({str(project / "project_database.sqlite")!r})
+source.setDataSource("", "links", "geometry")
+links = QgsProject.instance().addMapLayer(QgsVectorLayer(source.uri(), "roads", "spatialite"))
+assert links.startEditing()
+assert links.changeAttributeValue(1, links.fields().lookupField("capacity_ab"), 7)
+""")
+    assert "unsaved edits in 'roads'" in qgis.run("sue", project, BASE, keep_layers=True).refusal
+    assert qgis.run("sue", project, BASE | {"SCENARIO": "scheme"}, keep_layers=True).refusal is None
+    in_a_model = f"""
+from qgis.core import QgsProcessingException, QgsProcessingModelAlgorithm, QgsProcessingModelChildAlgorithm
+from qgis.core import QgsProcessingModelChildParameterSource as Source
+
+model, step = QgsProcessingModelAlgorithm("one", "tests"), QgsProcessingModelChildAlgorithm("clogit:sue")
+step.setChildId("sue")
+for key, value in {BASE | {"PROJECT": str(project)}!r}.items():
+    step.addParameterSources(key, [Source.fromStaticValue(value)])
+model.addChildAlgorithm(step)
+try:
+    processing.run(model, dict())
+except QgsProcessingException as error:
+    answer = str(error)
+"""
+    assert qgis.execute(in_a_model, keep_layers=True)
+    assert clogit_plugin.list_results(project).empty
 
 
 def test_a_model_passes_the_result_on_and_loads_its_routes(qgis, project):
@@ -263,7 +267,8 @@ for name, values in (("sue", {BASE | {"MAX_ITER": 2}!r}), ("routes", dict(ORIGIN
         step.setModelOutputs(dict(map=output))
     model.addChildAlgorithm(step)
 model.updateDestinationParameters()
-processing.runAndLoadResults(model, {{"routes:map": "TEMPORARY_OUTPUT"}})
+(destination,) = model.destinationParameterDefinitions()  # its name depends on the version of QGIS
+processing.runAndLoadResults(model, {{destination.name(): "TEMPORARY_OUTPUT"}})
 answer = [each.name() for each in QgsProject.instance().mapLayers().values()]
 """)
     assert loaded == ["NOT CONVERGED base: routes from 1 to 20"]

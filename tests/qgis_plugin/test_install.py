@@ -160,6 +160,7 @@ def test_the_zip_has_one_folder_with_metadata_and_no_python_of_this_machine(clog
         metadata.read_string(archive.read("clogit/metadata.txt").decode())
     assert {Path(name).parent.name for name in names} == {"clogit"}
     assert {"clogit/__init__.py", f"clogit/{metadata['general']['icon']}"} <= set(names)
+    assert {"clogit/LICENSE", f"clogit/clogit_plugin-{__version__}-py3-none-any.whl"} <= set(names)
     assert "clogit/engine-python.txt" not in names
     assert metadata["general"]["version"] == __version__
     assert "ends in .zip" in clogit("qgis", "zip", "--output", "project_database.sqlite").err

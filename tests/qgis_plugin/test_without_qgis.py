@@ -3,6 +3,7 @@
 import ast
 import os
 import re
+import subprocess
 import sys
 from pathlib import Path
 from typing import get_args
@@ -15,6 +16,8 @@ from clogit_plugin.qgis_plugin.inputs import Kind, as_setting
 from clogit_plugin.qgis_plugin.offers import Offers
 from clogit_plugin.run_files.layers import parse_settings
 from clogit_plugin.settings import ClassSettings, RunSettings, declared
+from tests.qgis_plugin.driving import INSIDE
+from tests.support.tools import qgis_python
 
 SOURCES = sorted(Path(sue_inputs.__file__).parent.glob("*.py"))
 BY_NAME = sue_inputs.inputs_of(declared())
@@ -33,6 +36,15 @@ def test_the_source_suits_python_3_7_and_qt_6_and_imports_only_qgis_and_the_stan
             elif isinstance(node, ast.ImportFrom):
                 assert node.level == 1 or node.module.partition(".")[0] in allowed, source
         assert not re.findall(r"\.remove(?:prefix|suffix)\(|\.exec_\(|\bQt\.\w+\b(?!\.)", text), source
+
+
+def test_every_name_of_qt_is_in_pyqt6():
+    checked = subprocess.run(
+        [qgis_python(), INSIDE / "qt6_names.py", *SOURCES], capture_output=True, text=True
+    )
+    if "No module named 'PyQt6'" in checked.stderr:
+        pytest.skip("PyQt6 is not installed; make test-qgis has it")
+    assert (checked.returncode, checked.stdout, checked.stderr) == (0, "", "")
 
 
 def test_the_grey_defaults_and_the_words_on_offer_are_those_of_the_engine():

@@ -1,10 +1,11 @@
 """Runs in the QGIS desktop, through --code: uses the dialogs as a person would, and writes what it saw.
 
-CLOGIT_TEST_PLAN names a JSON file with the projects to use and the file to write.
+CLOGIT_TEST_PLAN names a JSON file with the script to follow, the projects to use and the file to write.
 """
 
 import json
 import os
+import runpy
 import sys
 import time
 import traceback
@@ -13,11 +14,30 @@ from types import SimpleNamespace
 
 import processing
 import qgis.utils
-from qgis.core import QgsApplication, QgsProcessingModelAlgorithm, QgsProject
+from processing.core.ProcessingConfig import ProcessingConfig
+from qgis.core import (
+    Qgis,
+    QgsApplication,
+    QgsDataSourceUri,
+    QgsProcessingModelAlgorithm,
+    QgsProject,
+    QgsVectorLayer,
+)
 from qgis.gui import QgsProcessingModelerParameterWidget
 from qgis.PyQt.QtCore import QEventLoop, Qt, QTimer
 from qgis.PyQt.QtTest import QTest
-from qgis.PyQt.QtWidgets import QAction, QLabel, QLineEdit, QTextEdit, QWidget
+from qgis.PyQt.QtWidgets import (
+    QAction,
+    QApplication,
+    QComboBox,
+    QDockWidget,
+    QLabel,
+    QLineEdit,
+    QMessageBox,
+    QPushButton,
+    QTextEdit,
+    QWidget,
+)
 from qgis.utils import iface
 
 PLAN = json.loads(Path(os.environ["CLOGIT_TEST_PLAN"]).read_text())
@@ -91,7 +111,51 @@ def run(dialog, cancel_when=None):
         "dialog_bar": messages(dialog.messageBar()),
         "main_bar": messages(iface.messageBar()),
         "layers": {layer.name(): layer.renderer().type() for layer in layers() if layer not in before},
+        "collapsed": [
+            each.name()
+            for each in QgsProject.instance().layerTreeRoot().findLayers()
+            if not each.isExpanded()
+        ],
     }
+
+
+def look_at(widget, name):
+    """CLOGIT_TEST_PICTURES names a folder for screenshots."""
+    if "CLOGIT_TEST_PICTURES" in os.environ:
+        QTest.qWait(500)
+        widget.grab().save(str(Path(os.environ["CLOGIT_TEST_PICTURES"], f"{name}.png")))
+
+
+def with_next_window(is_wanted, action):
+    """For a window that blocks the call which opens it."""
+
+    def look():
+        found = [each for each in QApplication.topLevelWidgets() if each.isVisible() and is_wanted(each)]
+        if not found:
+            QTimer.singleShot(50, look)
+            return
+        try:
+            action(found[0])
+        finally:
+            if found[0].isVisible():  # closing an answered message would change its answer
+                found[0].close()
+
+    QTimer.singleShot(0, look)
+
+
+def answer_messages(texts, button, *later):
+    def answer(message):
+        texts.append(message.text())
+        look_at(message, f"message{len(texts)}")
+        message.button(button).click()
+        if later:
+            answer_messages(texts, *later)
+
+    with_next_window(lambda window: isinstance(window, QMessageBox), answer)
+
+
+def is_dialog_of(algorithm):
+    return lambda window: hasattr(window, "algorithmFinished") and window.algorithm().id() == algorithm
 
 
 def assign_two_classes():
@@ -118,6 +182,7 @@ def assign_two_classes():
     type_into(truck["pce"], "2")
     seen["inherited_theta"] = truck["theta"].placeholderText()
 
+    look_at(dialog, "classes")
     type_into(box(dialog, "MAX_ITER"), "1")
     seen["not_converged"] = run(dialog)
     type_into(box(dialog, "MAX_ITER"), "")
@@ -167,6 +232,7 @@ def open_batch_and_modeler():
     seen["batch_results"] = items(box(batch, "WARM_START"))
     box(batch, "CLASSES").set_value([{"name": "car"}])
     seen["batch_classes"] = box(batch, "CLASSES").text()
+    look_at(batch, "batch")
     batch.close()
     model = QgsProcessingModelAlgorithm()
     step = ModelerParametersDialog(registry.createAlgorithmById("clogit:sue"), model)
@@ -177,6 +243,54 @@ def open_batch_and_modeler():
     type_into(inputs["THETA"], "0.5")
     seen["model_theta"] = step.createAlgorithm().parameterSources()["THETA"][0].staticValue()
     step.close()
+
+
+def run_with_unsaved_edits():
+    source = QgsDataSourceUri()
+    source.setDatabase(str(Path(PLAN["project"], "project_database.sqlite")))
+    source.setDataSource("", "links", "geometry")
+    links = QgsProject.instance().addMapLayer(QgsVectorLayer(source.uri(), "links", "spatialite"))
+    links.startEditing()
+    links.changeAttributeValue(1, links.fields().lookupField("capacity_ab"), 700)
+    given = {"PROJECT": PLAN["project"], "MATRIX": "demand_omx", "THETA": 1.2, "NAME": "edited"}
+    dialog, button = open_dialog("clogit:sue", given), QMessageBox.StandardButton
+    answer_messages(seen.setdefault("declined", []), button.Cancel, button.Ok)
+    dialog.runButton().click()
+    answer_messages([], button.Save)
+    seen["edited"] = run(dialog)
+    dialog.close()
+
+
+def run_module():
+    """The function that the run menu of QAequilibraE calls."""
+    text = Path(PLAN["project"], "run", "__init__.py")
+    return runpy.run_path(str(text))["clogit_sue"]
+
+
+def refusal_of(function, **settings):
+    try:
+        function(**settings)
+    except RuntimeError as error:
+        return str(error)
+
+
+def run_from_the_run_module():
+    with_next_window(is_dialog_of("clogit:sue"), run)
+    seen["from_run_module"] = run_module()(matrix="demand_omx", theta=0.7)
+    seen["run_module_with_a_run_file"] = refusal_of(run_module(), config="run.yml")
+
+
+def run_with_plain_boxes():
+    ProcessingConfig.setSettingValue("CLOGIT_PLAIN_BOXES", True)
+    dialog = open_dialog("clogit:sue")
+    ProcessingConfig.setSettingValue("CLOGIT_PLAIN_BOXES", False)
+    typed = {"MATRIX": "demand_mc", "THETA": "1,2", "CLASSES": '[{"name": "bus", "core": "trucks"}]'}
+    for name, text in {**typed, "PROJECT": PLAN["project"], "NAME": "plain"}.items():
+        type_into(dialog.mainWidget().wrappers[name].wrappedWidget(), text)
+    seen["drop_downs_among_plain_boxes"] = len(dialog.mainWidget().findChildren(QComboBox))
+    look_at(dialog, "plain")
+    seen["plain_boxes"] = run(dialog)
+    dialog.close()
 
 
 def reload_plugin():
@@ -191,16 +305,92 @@ def reload_plugin():
     dialog.close()
 
 
+def session():
+    follow_another_project(assign_two_classes())
+    select_links_on_the_map()
+    open_batch_and_modeler()
+    reload_plugin()
+
+
+def other_ways_in():
+    run_with_unsaved_edits()
+    run_from_the_run_module()
+    run_with_plain_boxes()
+    qgis.utils.unloadPlugin("clogit")
+    seen["run_module_without_plugin"] = refusal_of(run_module())
+
+
+def first_run():
+    """In a profile that has only the plugin, from its ZIP."""
+    qgis.utils.loadPlugin("clogit")
+    qgis.utils.startPlugin("clogit")
+    dialog = open_dialog("clogit:sue", {"PROJECT": PLAN["project"], "THETA": 1.2, "NAME": "base"})
+    bars = (iface.messageBar(), dialog.messageBar())
+    seen["offers"] = [messages(bar) for bar in bars]
+    seen["menu"] = [
+        action.text()
+        for menu in iface.pluginMenu().actions()
+        if menu.menu()
+        for action in menu.menu().actions()
+    ]
+    look_at(dialog, "offer")
+
+    def set_up(window):
+        look_at(window, "set-up")
+        seen["cancelled"] = run(window, cancel_when="Downloading and installing")
+        seen["left_by_cancel"] = [
+            each.name for each in Path(QgsApplication.qgisSettingsDirPath()).glob("clogit-engine/*")
+        ]
+        seen["set_up"] = run(window)
+        look_at(window, "set-up-done")
+
+    with_next_window(is_dialog_of("clogit:setup"), set_up)
+    dialog.messageBar().currentItem().findChild(QPushButton).click()
+    wait_until(lambda: "set_up" in seen)
+    assert seen["set_up"]["succeeded"], seen["set_up"]["log"]
+    seen["offers_afterwards"] = [messages(bar) for bar in bars]
+    choose(box(dialog, "MATRIX"), "demand_omx")
+    dialog.resize(900, 780)
+    look_at(dialog, "qgis-dialog")
+    seen["assigned"] = run(dialog)
+    dialog.close()
+    iface.mainWindow().resize(1100, 760)
+    iface.messageBar().clearWidgets()
+    for dock in iface.mainWindow().findChildren(QDockWidget):
+        dock.setVisible(dock.objectName() == "Layers")
+    QTest.qWait(200)
+    iface.zoomFull()
+    look_at(iface.mainWindow(), "qgis-map")
+
+
+def through_the_registry():
+    """As in QGIS 4.4, which has no WidgetWrapperFactory. Processing's dialogs have imported it already."""
+    import processing.gui.wrappers
+
+    seen["version"] = Qgis.QGIS_VERSION_INT
+    if seen["version"] < PLAN["since"]:
+        return
+    del processing.gui.wrappers.WidgetWrapperFactory
+    qgis.utils.reloadPlugin("clogit")
+    dialog = open_dialog("clogit:sue", {"PROJECT": PLAN["project"], "THETA": 1.2, "NAME": "base"})
+    seen["metadata"] = dialog.algorithm().parameterDefinition("MATRIX").metadata()
+    choose(box(dialog, "MATRIX"), "demand_omx")
+    QTest.mouseClick(box(dialog, "CLASSES").add_button, Qt.MouseButton.LeftButton)
+    look_at(dialog, "registry")
+    seen["assigned"] = run(dialog)
+    dialog.close()
+    open_batch_and_modeler()
+
+
 def main():
     sys.excepthook = lambda *error: seen["python_errors"].append("".join(traceback.format_exception(*error)))
     try:
-        follow_another_project(assign_two_classes())
-        select_links_on_the_map()
-        open_batch_and_modeler()
-        reload_plugin()
+        globals()[PLAN["script"]]()
     except Exception:
         seen["python_errors"].append(traceback.format_exc())
     Path(PLAN["seen"]).write_text(json.dumps(seen, default=lambda _null: None))
+    for layer in layers():
+        layer.rollBack()
     QgsProject.instance().clear()  # or QGIS asks whether to save it
     iface.actionExit().trigger()
 

@@ -31,6 +31,9 @@ class Feedback(QgsProcessingFeedback):
     def pushInfo(self, text):
         self.log["info"].append(text)
 
+    def pushConsoleInfo(self, text):
+        self.log["info"].append(text)
+
     def pushWarning(self, text):
         self.log["warnings"].append(text)
 
@@ -50,7 +53,7 @@ def run(algorithm, parameters, python, load=False, cancel_at=None, keep_layers=F
     except QgsProcessingException as error:
         refusal = str(error)
     layers = {each.name(): each.renderer().type() for each in QgsProject.instance().mapLayers().values()}
-    rows = rows_of(outputs["OUTPUT"]) if outputs else []
+    rows = rows_of(outputs["OUTPUT"]) if "OUTPUT" in outputs else []
     return {"outputs": outputs, "refusal": refusal, "layers": layers, "rows": rows, **feedback.log}
 
 
@@ -59,9 +62,10 @@ def rows_of(source):
     return [{name: row[name] for name in layer.fields().names()} for row in layer.getFeatures()]
 
 
-def execute(code, python):
+def execute(code, python, keep_layers=False):
     """As the Python console does. Returns what the code leaves in `answer`."""
-    QgsProject.instance().clear()
+    if not keep_layers:
+        QgsProject.instance().clear()
     ProcessingConfig.setSettingValue("CLOGIT_PYTHON", python)
     namespace = {"processing": processing, "QgsProject": QgsProject, "os": os}
     exec(code, namespace)
