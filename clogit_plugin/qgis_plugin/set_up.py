@@ -57,7 +57,10 @@ class SetUp(QgsProcessingAlgorithm):
         return SetUp()
 
     def initAlgorithm(self, _configuration: Any = None) -> None:
-        self.addParameter(QgsProcessingParameterFile("PYTHON", "Python to start from", optional=True))
+        any_file = "All files (*)"  # the stock filter refuses a name without a dot
+        self.addParameter(
+            QgsProcessingParameterFile("PYTHON", "Python to start from", optional=True, fileFilter=any_file)
+        )
         self.addOutput(QgsProcessingOutputString("ENGINE", "Python of the engine"))
 
     def processAlgorithm(self, parameters: dict[str, Any], context: Any, feedback: Any) -> dict[str, Any]:

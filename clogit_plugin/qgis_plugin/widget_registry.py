@@ -1,7 +1,7 @@
 """Tells Processing where our widgets come from.
 
-Its registry of factories is the one way that remains in QGIS 4.4. Before that, the registry loses the Python
-class of what a factory makes, so there a parameter names the class itself.
+Its registry of factories is the one way that remains in QGIS 4.4. In most earlier versions the registry
+loses the Python class of what a factory makes, so there a parameter names the class itself.
 """
 
 from __future__ import annotations

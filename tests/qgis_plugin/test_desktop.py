@@ -1,5 +1,6 @@
 """The dialogs in the real desktop, after `clogit qgis install`. inside/desktop.py does the clicking."""
 
+import subprocess
 from pathlib import Path
 
 import pandas as pd
@@ -9,6 +10,7 @@ import clogit_plugin
 from clogit_plugin.installing.examples import create_example
 from tests.qgis_plugin.driving import new_profile, use_desktop
 from tests.support.projects import sql
+from tests.support.tools import qgis_python
 
 CLASSES = [{"name": "car", "core": "car"}, {"name": "truck", "core": "trucks", "pce": 2}]
 FROM_HISTORY = {
@@ -107,13 +109,13 @@ def test_unsaved_edits_the_run_module_and_plain_boxes(clogit, project, qgis_envi
 
 
 def test_the_widgets_come_through_the_registry_as_in_qgis_4_4(clogit, project, qgis_environment, tmp_path):
+    version = [qgis_python(), "-c", "from qgis.core import Qgis; print(Qgis.QGIS_VERSION_INT)"]
+    if int(subprocess.check_output(version)) < 34415:
+        pytest.skip("the registry of an older QGIS cannot serve Python; make test-qgis SUITE=forky runs this")
     profile = new_profile(tmp_path)
     assert clogit("qgis", "install", "--profile-folder", profile).code == 0
-    plan = {"project": project, "since": 34415}
-    seen = use_desktop("through_the_registry", plan, profile, qgis_environment, tmp_path)
+    seen = use_desktop("through_the_registry", {"project": project}, profile, qgis_environment, tmp_path)
     assert seen["python_errors"] == []
-    if seen["version"] < plan["since"]:
-        pytest.skip("the registry of this QGIS cannot serve Python")
     assert seen["metadata"] == {"widget_wrapper": {"widget_type": "clogit"}}
     assert seen["assigned"]["succeeded"]
     assert len(clogit_plugin.load_result(project, "base").record["classes"]) == 2

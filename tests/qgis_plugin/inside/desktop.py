@@ -16,7 +16,6 @@ import processing
 import qgis.utils
 from processing.core.ProcessingConfig import ProcessingConfig
 from qgis.core import (
-    Qgis,
     QgsApplication,
     QgsDataSourceUri,
     QgsProcessingModelAlgorithm,
@@ -367,9 +366,6 @@ def through_the_registry():
     """As in QGIS 4.4, which has no WidgetWrapperFactory. Processing's dialogs have imported it already."""
     import processing.gui.wrappers
 
-    seen["version"] = Qgis.QGIS_VERSION_INT
-    if seen["version"] < PLAN["since"]:
-        return
     del processing.gui.wrappers.WidgetWrapperFactory
     qgis.utils.reloadPlugin("clogit")
     dialog = open_dialog("clogit:sue", {"PROJECT": PLAN["project"], "THETA": 1.2, "NAME": "base"})
