@@ -1,5 +1,7 @@
 """The tables, matrices and path files that a run saves."""
 
+import errno
+import shutil
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
 from functools import partial
@@ -11,6 +13,7 @@ import pyarrow as pa
 
 from clogit_plugin.core.model import Piece
 from clogit_plugin.errors import InputError
+from clogit_plugin.formats.limits import MEGABYTE
 from clogit_plugin.formats.matrix import Matrix
 from clogit_plugin.formats.names import check_name
 from clogit_plugin.formats.omx import write_omx
@@ -132,9 +135,16 @@ def _matrix_file(name: str, matrix: Matrix, file_format: str, description: str, 
     if file_format.lower() not in writers:
         raise InputError(f"The matrix format must be 'omx' or 'aem'; it is {file_format!r}.")
     suffix = file_format.lower()
-    return MatrixFile(
-        check_name(name, "matrix"), f".{suffix}", len(matrix.cores), description, writers[suffix]
-    )
+    write = partial(_write_if_it_fits, writers[suffix], matrix)
+    return MatrixFile(check_name(name, "matrix"), f".{suffix}", len(matrix.cores), description, write)
+
+
+def _write_if_it_fits(write: Callable[[Path], None], matrix: Matrix, file: Path) -> None:
+    """HDF5 and a memory-mapped file both crash the process when the disk fills, and the run would be lost."""
+    uncompressed = 8 * len(matrix.cores) * len(matrix.zones) ** 2
+    if shutil.disk_usage(file.parent).free < 1.05 * uncompressed + MEGABYTE:
+        raise OSError(errno.ENOSPC, "no room for a matrix")
+    write(file)
 
 
 def _write_aem(matrix: Matrix, file: Path) -> None:

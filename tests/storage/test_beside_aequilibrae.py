@@ -140,17 +140,18 @@ def test_a_long_name_that_version_0_1_spelt_out_still_opens(project):
     assert set(load_result(project, "base").routes()["class"]) == {"小汽车"}
 
 
-def test_a_full_disk_gives_one_line_and_the_command_that_saves_the_run(project, clogit, tmp_path):
+@pytest.mark.parametrize("room", [40_000, 1_000_000], ids=["in the tables", "in a matrix"])
+def test_a_full_disk_gives_one_line_and_the_command_that_saves_the_run(project, clogit, tmp_path, room):
     own_mounts = ["unshare", "--map-root-user", "--mount", "sh", "-euc"]
     if not shutil.which("unshare") or subprocess.run([*own_mounts, "mount -t tmpfs none /mnt"]).returncode:
         pytest.skip("cannot mount a small disk")
     (disk := tmp_path / "disk").mkdir()
     fill_and_assign = """
         mount -t tmpfs -o size=64m none "$1"; cp -r "$2" "$1/model"
-        head -c 40000 /dev/zero > "$1/room"; cat /dev/zero > "$1/rest" 2> /dev/null || rm "$1/room"
-        exec "$0" -m clogit_plugin assign --config "$1/model/run.yml" """
+        head -c "$3" /dev/zero > "$1/room"; cat /dev/zero > "$1/rest" 2> /dev/null || rm "$1/room"
+        exec "$0" -m clogit_plugin assign --config "$1/model/classes.yml" """
     failed = subprocess.run(
-        [*own_mounts, fill_and_assign, sys.executable, disk, project],
+        [*own_mounts, fill_and_assign, sys.executable, disk, project, str(room)],
         env=os.environ | {"TMPDIR": str(tmp_path)},
         capture_output=True,
         text=True,
@@ -160,7 +161,7 @@ def test_a_full_disk_gives_one_line_and_the_command_that_saves_the_run(project, 
     assert len(message) < 200 + len(str(disk)) and "INSERT" not in message
     shutil.copytree(project, disk / "model")
     assert clogit(*shlex.split(command)[1:]).code == 0
-    assert load_result(disk / "model", "base").converged
+    assert load_result(disk / "model", "classes").converged
 
 
 def test_piped_output_keeps_letters_that_the_code_page_lacks(project):
