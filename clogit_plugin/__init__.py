@@ -13,6 +13,8 @@ if TYPE_CHECKING:
     from clogit_plugin.studies.appraisal.appraise import appraise
     from clogit_plugin.studies.calibration.calibrate import calibrate
     from clogit_plugin.studies.comparison import compare
+    from clogit_plugin.studies.estimation.estimate import estimate_demand
+    from clogit_plugin.studies.validation.validate import validate
 
 __all__ = [
     "CLogitAssignment",
@@ -26,10 +28,12 @@ __all__ = [
     "calibrate",
     "compare",
     "delete_result",
+    "estimate_demand",
     "list_results",
     "load_result",
     "run",
     "run_in_active_project",
+    "validate",
 ]
 
 # Imported on first use, so that `clogit --help` need not load AequilibraE.
@@ -40,6 +44,8 @@ _HOMES = {
     "studies.appraisal.appraise": ["appraise"],
     "studies.calibration.calibrate": ["calibrate"],
     "studies.comparison": ["compare"],
+    "studies.estimation.estimate": ["estimate_demand"],
+    "studies.validation.validate": ["validate"],
 }
 
 

@@ -1,11 +1,10 @@
-"""The commands that solve many equilibria: calibrate and sweep."""
+"""The commands of studies: sweep, and those on traffic counts."""
 
 from argparse import Namespace
-from collections.abc import Sequence
-from pathlib import Path
 from typing import Any
 
-from clogit_plugin.cli.console import CONVERGED, NOT_CONVERGED, Console
+from clogit_plugin.cli import counts
+from clogit_plugin.cli.console import Console
 from clogit_plugin.cli.flags import add_command, add_run_flags, settings_in
 
 _AXES = {
@@ -18,18 +17,7 @@ _AXES = {
 
 
 def add_commands(commands: Any) -> None:
-    calibrate = add_command(commands, "calibrate", "fit theta and beta to traffic counts", _calibrate)
-    calibrate.add_argument(
-        "--counts", metavar="FILE", required=True, help="CSV or Excel: link_id, direction, count, [weight]"
-    )
-    calibrate.add_argument(
-        "--fit", metavar="NAME", nargs="+", action="extend", help="theta, beta or both (both)"
-    )
-    calibrate.add_argument(
-        "--output", metavar="DIR", help="for the table, the plot and the run file (PROJECT/calibration)"
-    )
-    add_run_flags(calibrate, outputs=False, without=("warm-start", "algorithm"))
-
+    counts.add_commands(commands)
     sweep = add_command(commands, "sweep", "solve a grid of settings, into one table and plots", _sweep)
     sweep.add_argument(
         "--output", metavar="DIR", required=True, help="the sweep's folder; it resumes from there"
@@ -41,22 +29,6 @@ def add_commands(commands: Any) -> None:
     add_run_flags(sweep, outputs=False, without=("warm-start", *_AXES))
     for flag, (placeholder, text) in _AXES.items():
         grid.add_argument(f"--{flag}", metavar=placeholder, nargs="+", action="extend", help=text)
-
-
-def _calibrate(arguments: Namespace, console: Console) -> int:
-    from clogit_plugin.studies.calibration.command import calibrate_project
-
-    result, files = calibrate_project(
-        arguments.project,
-        arguments.config,
-        settings_in(arguments),
-        arguments.counts,
-        arguments.fit,
-        arguments.output,
-        console,
-    )
-    data = {"theta": result.theta, "beta": result.beta, "identified": result.identified}
-    return _announce(result.summary(), files, result.converged, console, **data)
 
 
 def _sweep(arguments: Namespace, console: Console) -> int:
@@ -73,10 +45,4 @@ def _sweep(arguments: Namespace, console: Console) -> int:
         scheduler=arguments.scheduler,
         overwrite=arguments.overwrite,
     )
-    return _announce(result.summary(), result.files, result.converged, console)
-
-
-def _announce(summary: str, files: Sequence[Path], converged: bool, console: Console, **data: Any) -> int:
-    text = "\n".join([summary, "", *(f"Wrote {file}" for file in files)])
-    console.say(text, converged=converged, files=[str(file) for file in files], **data)
-    return CONVERGED if converged else NOT_CONVERGED
+    return counts.announce(result.summary(), result.files, result.converged, console)

@@ -33,7 +33,7 @@ def read_link_table(path: PathLike, value_column: str) -> pd.DataFrame:
             )
         mark = decimal_mark([values] if weights is None else [values, weights], table.delimiter)
         frame = pd.DataFrame({"link_id": links.ids(mark, "link_id")})
-        frame["direction"] = 0 if directions is None else _directions(directions)
+        frame["direction"] = 0 if directions is None else read_directions(directions)
         frame[value_column] = values.numbers(mark, value_column, allow_missing=True)
         values.refuse(frame[value_column].to_numpy() < 0, f"{value_column} cannot be negative")
         is_empty = frame[value_column].isna().to_numpy()
@@ -71,7 +71,7 @@ def _column(table: Table, keys: tuple[str, ...]) -> Cells | None:
     return None if index is None else table.column(index)
 
 
-def _directions(cells: Cells) -> NDArray[np.int64]:
+def read_directions(cells: Cells) -> NDArray[np.int64]:
     matches = [cells.matches(f"^({pattern})$") for pattern in _DIRECTIONS.values()]
     cells.refuse(~np.logical_or.reduce(matches), "direction must be 1 or AB, -1 or BA, or 0 or both")
     return np.select(matches, list(_DIRECTIONS)).astype(np.int64)

@@ -102,14 +102,18 @@ def _write_layers(made: Sequence[gpd.GeoDataFrame], file: Path) -> None:
             layer,
             file,
             layer=name,
-            geometry_type="Point" if layer.attrs["layer"] == "zones" else "LineString",
+            geometry_type="Point" if name.startswith(("zones", "counts")) else "LineString",
             dataset_options={"VERSION": _VERSION},
             layer_options={"DESCRIPTION": description, "GEOMETRY_NAME": _GEOMETRY_COLUMN},
         )
         styles.append(
             dict.fromkeys(("f_table_catalog", "f_table_schema", "styleSLD", "owner", "ui"), "")
             | {"f_table_name": name, "f_geometry_column": _GEOMETRY_COLUMN, "description": description}
-            | {"styleName": name, "styleQML": style_of(layer), "useAsDefault": True}
+            | {
+                "styleName": name,
+                "styleQML": layer.attrs.get("style") or style_of(layer),
+                "useAsDefault": True,
+            }
             | {"update_time": pd.Timestamp.now("UTC").floor("s")}
         )
     pyogrio.write_dataframe(pd.DataFrame(styles), file, layer="layer_styles")

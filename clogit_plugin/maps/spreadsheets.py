@@ -52,6 +52,6 @@ def _write_workbook(tables: Mapping[str, pd.DataFrame], path: Path) -> None:
             sheet = book.create_sheet(name)
             sheet.freeze_panes = "A2"
             sheet.append([cell(sheet, heading) for heading in table.columns])
-            for row in table.itertuples(index=False):
+            for row in table.astype(object).where(table.notna(), None).itertuples(index=False):
                 sheet.append([cell(sheet, value) for value in row])
         book.save(stream)

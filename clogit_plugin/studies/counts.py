@@ -1,108 +1,189 @@
-"""Traffic counts: checking them, placing them on the network, and measuring a model against them."""
+"""Traffic counts on a network: what each one counts, and which of them share a road."""
 
-import os
 from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
 
 import numpy as np
 import pandas as pd
-from scipy.sparse import csr_array
 
-from clogit_plugin.core.arrays import Floats
-from clogit_plugin.errors import Findings, InputError, counted, first_few, suggestion, warn
-from clogit_plugin.formats.files import PathLike
-from clogit_plugin.formats.link_table import read_link_table
+from clogit_plugin.core.analysis.counting import ALL_CLASSES, NO_TURN, Sites
+from clogit_plugin.core.arrays import Flags, Floats, Integers
+from clogit_plugin.errors import InputError, counted, find_name, first_few, warn
+from clogit_plugin.formats.count_table import FROM, ID_COLUMNS, LINK, TO, VIA, CountTable
 from clogit_plugin.inputs.checking import Inputs
-from clogit_plugin.inputs.link_costs import is_amount
+from clogit_plugin.inputs.links import label
+from clogit_plugin.project.folder import ProjectFolder
+from clogit_plugin.studies.streets import Streets, groups
 
-_NEEDED = ("link_id", "direction", "count")
-_GOOD_GEH = 5.0
+FOLDS = 5
+_WHOSE = {"project": "the project's own", "gmns": "those of the GMNS files"}
 
 
 @dataclass(frozen=True)
 class Counts:
-    table: pd.DataFrame  # link_id, direction, count, weight
-    covers: csr_array  # by count and link: 1 where the count includes the link
+    table: pd.DataFrame  # link_id, direction, what else the counts came with, count and weight
+    labels: list[str]
+    parts: pd.DataFrame  # what each count adds up: row, link, and the next_link of a turn
+    streets: Streets
+    ids: str  # whose IDs the counts came in: "project" or "gmns"
 
     @classmethod
-    def on_network(cls, table: pd.DataFrame, inputs: Inputs) -> "Counts":
-        links = inputs.links
-        rows, numbers = links.find_choices(
-            table.link_id.to_numpy(), table.direction.to_numpy(), what="The table of counts"
+    def on(cls, given: CountTable, streets: Streets) -> "Counts":
+        rows = given.rows.reset_index(drop=True)
+        labels = [_label(*row) for row in given.whole_ids.assign(way=given.rows.direction).to_numpy()]
+        ids, parts = _place(given, streets)
+        if len(absent := np.setdiff1d(rows.index, parts.row)):
+            raise InputError(
+                f"{given.source} names {counted(len(absent), 'link')} that the network does not have in that "
+                f"direction: {first_few([labels[row] for row in absent])}. Check the IDs and directions."
+                + f" They were read as {_WHOSE[ids]}, which --ids changes."
+                * streets.is_imported
+            )
+        first = parts.drop_duplicates("row").link.to_numpy()
+        ways = pd.Series(streets.links.direction[parts.link]).groupby(parts.row.to_numpy())
+        direction = np.where(ways.nunique() > 1, 0, np.where(rows[LINK] == "", ways.first(), rows.direction))
+        table = pd.DataFrame({LINK: streets.links.link_id[first], "direction": direction})
+        more = rows.rename(columns={LINK: "gmns_link_id"} if ids == "gmns" else {})
+        for name in ("gmns_link_id", FROM, VIA, TO, "class", "screenline"):
+            if name in more and (more[name] != "").any():
+                table[name] = more[name]
+        counts = cls(table.join(rows[["count", "weight"]]), labels, parts, streets, ids)
+        counts._check(given)
+        return counts
+
+    def _check(self, given: CountTable) -> None:
+        parts = self.parts.assign(users=self.classes.str.casefold().to_numpy()[self.parts.row])
+        sites = parts.assign(site=list(zip(parts.link, parts.next_link, parts.users, strict=True)))
+        if (twice := sites.groupby("row").site.agg(frozenset).duplicated().to_numpy()).any():
+            raise InputError(
+                f"{given.source} has several rows for {self.describe(twice)}. Keep one row for each place, "
+                "direction and class."
+            )
+        if (overlapping := self._with(sites.duplicated("site").to_numpy())).any():
+            warn(
+                f"There are counts both by direction and for both directions on {self.describe(overlapping)}."
+                " They are taken as separate observations; if one is the sum of the others, remove it."
+            )
+        is_sum, by_nodes = np.bincount(parts.row) > 1, (given.rows[LINK] == "").to_numpy()
+        if (is_sum & by_nodes).any():
+            warn(f"Parallel links join the nodes of {self.describe(is_sum & by_nodes)}. They are added up.")
+        if (is_sum & ~by_nodes).any() and not given.has_direction:
+            warn(f"{given.source} has no column 'direction', so a count is taken to be for both directions.")
+
+    def __len__(self) -> int:
+        return len(self.table)
+
+    @property
+    def count(self) -> Floats:
+        return self.table["count"].to_numpy()
+
+    @property
+    def weight(self) -> Floats:
+        return self.table.weight.to_numpy()
+
+    @property
+    def classes(self) -> pd.Series:
+        """Empty for a count of all vehicles."""
+        return self.table.get("class", pd.Series("", self.table.index))
+
+    @property
+    def is_turn(self) -> Flags:
+        return self._with(self.parts.next_link.to_numpy() != NO_TURN)
+
+    def _with(self, by_part: Flags) -> Flags:
+        return np.bincount(self.parts.row, by_part, len(self)) > 0
+
+    def describe(self, marked: Flags) -> str:
+        return first_few([self.labels[row] for row in np.flatnonzero(marked)])
+
+    @cached_property
+    def road(self) -> Integers:
+        """By count. The counts of one road say nearly the same, so they are held out together."""
+        stretch = self.streets.stretches()[self.parts.link]
+        # The two carriageways of a divided road share no node, but often one count that was halved.
+        _, value, repeats = np.unique(self.count, return_inverse=True, return_counts=True)
+        twins = np.flatnonzero(repeats[value] == 2)
+        ties = np.concatenate([stretch, stretch.max() + 1 + value[twins]])
+        return groups(len(self), np.concatenate([self.parts.row, twins]), ties)
+
+    @property
+    def road_count(self) -> int:
+        """Of the counts that have a weight."""
+        return len(np.unique(self.road[self.weight > 0]))
+
+    def folds(self, most: int = FOLDS) -> list[Flags]:
+        """Roads are dealt out in order of size, so each fold has some of every size. None for one road."""
+        sizes = self.table["count"][self.weight > 0].groupby(self.road[self.weight > 0]).mean()
+        order, number = sizes.sort_values(kind="stable").index, min(most, len(sizes))
+        dealt = [np.isin(self.road, order[fold::number]) & (self.weight > 0) for fold in range(number)]
+        return dealt if number > 1 else []
+
+
+def counts_for(given: CountTable, inputs: Inputs, folder: ProjectFolder | None) -> tuple[Counts, Sites]:
+    """The counts on the network of a run."""
+    counts, links = Counts.on(given, Streets.of_inputs(inputs, folder)), inputs.links
+    row, link, next_link = (counts.parts[name].to_numpy() for name in ("row", "link", "next_link"))
+    if (preloaded := (np.bincount(link, minlength=len(links)) > 0) & (inputs.problem.preload > 0)).any():
+        warn(
+            f"There are counts and a preload on {links.describe(preloaded)}. Counts are compared with "
+            "the assigned vehicles alone, so they must not include the preloaded ones."
         )
-        uses = np.bincount(numbers, minlength=len(links))
-        is_stranded = np.bincount(rows, inputs.usable[numbers], len(table)) == 0
-        if (twice := uses > 1).any():
-            warn(
-                f"There are counts both by direction and for both directions on {links.describe(twice)}. "
-                "They are taken as separate observations; if one is the sum of the others, remove it."
-            )
-        if (preloaded := (uses > 0) & (inputs.problem.preload > 0)).any():
-            warn(
-                f"There are counts and a preload on {links.describe(preloaded)}. Counts are compared with "
-                "the assigned vehicles alone, so they must not include the preloaded ones."
-            )
-        if is_stranded.any():
-            warn(
-                f"No class may use the counted links {first_few(table.link_id[is_stranded])}, so the model "
-                "puts no vehicles there. Check their IDs, directions and modes."
-            )
-        return cls(table, csr_array((np.ones(len(rows)), (rows, numbers)), shape=(len(table), len(links))))
-
-
-def read_counts(counts: pd.DataFrame | PathLike) -> pd.DataFrame:
-    """link_id, direction, count and weight."""
-    if isinstance(counts, pd.DataFrame):
-        table = _checked(counts)
-    elif isinstance(counts, str | os.PathLike):
-        table = read_link_table(counts, "count")
-    else:
-        raise InputError(f"Give the counts as a DataFrame or a file; they are a {type(counts).__name__}.")
-    table = table if "weight" in table else table.assign(weight=1.0)
-    if not ((table["count"] > 0) & (table.weight > 0)).any():
-        raise InputError("No count is above 0 and has a weight above 0, so there is nothing to fit.")
-    return table
-
-
-def _checked(frame: pd.DataFrame) -> pd.DataFrame:
-    frame = frame.reset_index(drop=not set(frame.index.names) & set(_NEEDED) - set(frame.columns))
-    headings = [str(name).strip().lower() for name in frame.columns]
-    wanted = [*_NEEDED, "weight"] if "weight" in headings else list(_NEEDED)
-    if wrong := [name for name in wanted if headings.count(name) != 1]:
-        raise InputError(
-            *(f"The counts need exactly one column {name!r}.{suggestion(name, headings)}" for name in wrong)
+    if (is_stranded := np.bincount(row, inputs.usable[link]) == 0).any():
+        warn(
+            f"No class may use the counted links {counts.describe(is_stranded)}, so the model "
+            "puts no vehicles there. Check their IDs, directions and modes."
         )
-    frame = frame.set_axis(headings, axis="columns")[wanted]
-    if (is_empty := frame["count"].isna()).any():
-        links = first_few(frame.link_id[is_empty])
-        warn(f"Left out {counted(int(is_empty.sum()), 'row')} without a count (links {links}).")
-    frame = frame[~is_empty].reset_index(drop=True)
-    table, findings = frame.apply(pd.to_numeric, errors="coerce"), Findings()
-    numbers = table.astype(float)
-    rules = {
-        "link_id must be a whole number": (numbers.link_id % 1 == 0) & (numbers.link_id.abs() < 2**62),
-        "direction must be 1, -1, or 0 for both": numbers.direction.isin([1, -1, 0]),
-        **{f"{name} must be a number of 0 or more": is_amount(numbers[name]) for name in wanted[2:]},
-        "each link and direction may have only one row": ~frame.duplicated(["link_id", "direction"]),
+    names = [users.name for users in inputs.problem.classes]
+    numbers = {
+        name: names.index(find_name(name, names, "class")) if name else ALL_CLASSES
+        for name in counts.classes.unique()
     }
-    for rule, holds in rules.items():
-        if not holds.all():
-            findings.problems.append(f"In the counts, {rule}: see links {first_few(frame.link_id[~holds])}.")
-    findings.raise_problems()
-    return numbers.assign(link_id=table.link_id.astype(np.int64), direction=table.direction.astype(np.int64))
+    return counts, Sites(len(counts), row, link, next_link, counts.classes.map(numbers).to_numpy()[row])
 
 
-def geh(modelled: Floats, count: Floats) -> Floats:
-    total = modelled + count
-    return np.sqrt(2 * (modelled - count) ** 2 / np.where(total > 0, total, 1.0))
+def project_of(assignment: Any) -> ProjectFolder | None:
+    """Only the project knows the IDs that an import kept."""
+    return None if assignment.project is None else ProjectFolder.of(assignment.project)
 
 
-def agreement(modelled: Floats, count: Floats) -> dict[str, float]:
-    """Unweighted. R² is about the line modelled = count, so it is negative for a fit worse than the mean."""
-    squared_error, spread = float(np.mean((modelled - count) ** 2)), float(count.var())
-    each_geh = geh(modelled, count)
-    return {
-        "rmse": squared_error**0.5,
-        "r2": 1 - squared_error / spread if spread > 0 else np.nan,
-        "mean_geh": float(each_geh.mean()),
-        "geh_below_5": float((each_geh < _GOOD_GEH).mean()),
-    }
+def _label(link: str, start: str, via: str, end: str, direction: int) -> str:
+    return f"{link}{label(0, direction)[1:]}" if link else " to ".join(filter(None, (start, via, end)))
+
+
+def _place(given: CountTable, streets: Streets) -> tuple[str, pd.DataFrame]:
+    if given.ids or not streets.is_imported:
+        return (ids := given.ids or "project"), _parts(given, streets.names(ids))
+    # `direction` is AequilibraE's word, so a table that has it was most likely made from the project.
+    ids, other = ("project", "gmns") if given.has_direction else ("gmns", "project")
+    parts = {each: _parts(given, streets.names(each)) for each in (ids, other)}
+    if not parts[ids].equals(parts[other]):
+        if 2 * parts[ids].row.nunique() < parts[other].row.nunique():
+            ids, other = other, ids
+        if parts[other].row.nunique() == len(given.rows):
+            warn(
+                f"The import changed some IDs, and those in {given.source} are taken to be {_WHOSE[ids]}. "
+                f"If they are {_WHOSE[other]}, use --ids {other} (ids={other!r} in Python)."
+            )
+    return ids, parts[ids]
+
+
+def _parts(given: CountTable, names: pd.DataFrame) -> pd.DataFrame:
+    rows = pd.DataFrame({"row": np.arange(len(given.rows)), "direction": given.rows.direction.to_numpy()})
+    for column in ID_COLUMNS:
+        known = names["name"] if column == LINK else pd.concat([names["tail"], names["head"]])
+        texts = given.rows[column]
+        rows[column] = np.where(texts.isin(known), texts, given.whole_ids[column]).astype(str)
+    on_links = rows[rows[LINK] != ""].merge(names, left_on=LINK, right_on="name")
+    on_links = on_links[(on_links.direction == 0) | (on_links.direction == on_links.way)]
+    ends, by_nodes = ["tail", "head"], rows[rows[LINK] == ""]
+    between = by_nodes[by_nodes[VIA] == ""].merge(names, left_on=[FROM, TO], right_on=ends)
+    turns = by_nodes[by_nodes[VIA] != ""].merge(names, left_on=[FROM, VIA], right_on=ends)
+    turns = turns.drop(columns=ends).merge(
+        names[ends].assign(next_link=names.link), left_on=[VIA, TO], right_on=ends
+    )
+    found = [on_links.assign(next_link=NO_TURN), between.assign(next_link=NO_TURN), turns]
+    columns = ["row", "link", "next_link"]
+    return pd.concat([each[columns].astype(np.int64) for each in found]).sort_values(
+        columns, ignore_index=True
+    )

@@ -2,10 +2,14 @@ import numpy as np
 import pandas as pd
 import pytest
 from scipy import stats
+from scipy.optimize import brentq
 
 from clogit_plugin import CLogitWarning, ConvergenceWarning, InputError, calibrate, load_result, run
+from clogit_plugin.engine.pipeline import Pipeline
+from clogit_plugin.formats.count_table import read_counts
 from clogit_plugin.formats.run_file import read_run_file
 from clogit_plugin.studies.calibration.uncertainty import uncertainty
+from clogit_plugin.studies.counts import counts_for
 from tests.support.networks import generated, public, sioux_falls, small
 
 
@@ -167,7 +171,7 @@ def test_classes_keep_their_ratios_and_counts_are_vehicles_without_preload():
 def test_two_way_counts_zero_weights_empty_rows_and_other_letter_case(town_counts):
     counts = town_counts.groupby("link_id")[["count"]].sum().assign(Direction=0, WEIGHT=1.0)
     counts.iloc[0], counts.iloc[1] = (9999.0, 0, 0.0), (np.nan, 0, 1.0)
-    with pytest.warns(CLogitWarning, match="Left out 1 row"):
+    with pytest.warns(CLogitWarning, match="left out 1 row"):
         fitted = calibrate(town().assignment(0.3), counts)
     assert (fitted.theta, fitted.beta) == pytest.approx((0.8, 1.5), rel=1e-5)
 
@@ -207,6 +211,50 @@ def test_a_fit_that_runs_away_is_not_converged():
     assert not fitted.converged and not fitted.identified and fitted.parameters.low.isna().all()
 
 
+def test_counts_that_favour_no_finite_theta_give_a_lower_bound():
+    """Sixty pairs of zones, each with two roads. The counts are near all-or-nothing."""
+    random, extra = np.random.default_rng(4), np.linspace(0.2, 2, 60)
+    starts = 10 * np.arange(1, 61)
+    rows = [(a, a + 1, 1, 1.0) for a in starts] + [
+        (a, a + 1, 1, 1 + more) for a, more in zip(starts, extra, strict=True)
+    ]
+    case = small(rows, {(a, a + 1): 100.0 for a in starts}, b=0.0)
+    counts = table(np.arange(1, 61), 104 + random.normal(0, 10, 60))
+    with pytest.warns(CLogitWarning, match="no upper limit on theta"):
+        fitted = calibrate(case.assignment(1.0, commonality="none"), counts)
+
+    def squares(theta):
+        return ((100 / (1 + np.exp(-theta * extra)) - counts["count"]) ** 2).sum()
+
+    allowed = squares(1e3) * (1 + stats.f.ppf(0.95, 1, 59) / 59)
+    assert fitted.theta == pytest.approx(brentq(lambda theta: squares(theta) - allowed, 1, 100), rel=0.05)
+    assert fitted.converged and fitted.is_lower_bound and not fitted.identified
+    assert fitted.parameters.high.theta == np.inf and "or more" in fitted.summary()
+    assert fitted.statistics.rmse["after"] == pytest.approx(np.sqrt(squares(fitted.theta) / 60))
+    np.testing.assert_allclose(fitted.profile.rmse, np.sqrt(fitted.profile.theta.map(squares) / 60))
+    (curve,) = (ax for ax in fitted.plot().axes if ax.get_xlabel() == "θ")
+    np.testing.assert_allclose(curve.lines[0].get_xydata(), fitted.profile[["theta", "rmse"]])
+
+
+def test_theta_beta_can_be_held(town_counts):
+    fitted = calibrate(town().assignment(0.2, beta=0), town_counts, theta_beta=0.8 * 1.5)
+    assert (fitted.theta, fitted.beta) == pytest.approx((0.8, 1.5), rel=1e-5)
+    assert fitted.classes.loc["car"].to_list() == pytest.approx([0.8, 1.5], rel=1e-5)
+    with pytest.raises(InputError, match="beta follows from theta"):
+        calibrate(town().assignment(0.2), town_counts, fit="beta", theta_beta=1)
+
+
+def test_held_out_counts_are_those_of_a_fit_without_their_roads(town_counts):
+    counts, assignment = noisy(town_counts, np.random.default_rng(5)), town().assignment(0.8)
+    fitted = calibrate(assignment, counts)
+    placed, _ = counts_for(read_counts(counts), Pipeline().check(assignment.to_request()), None)
+    for fold in placed.folds()[:2]:
+        without = calibrate(assignment, counts.assign(weight=1.0 * ~fold)).counts.after[fold]
+        moved = (fitted.counts.after[fold] - without).abs().max()
+        assert (fitted.counts.held_out[fold] - without).abs().max() < 0.2 * moved
+    assert fitted.statistics.rmse["held out"] > fitted.statistics.rmse["after"]
+
+
 def test_equilibria_that_fail_on_the_way_are_not_passed_over():
     # One iteration settles the start, where nearly everyone takes the first road, and no point near the fit.
     roads = small([(1, 2, 1, 1.0), (1, 2, 1, 1.9)], {(1, 2): 100.0})
@@ -221,16 +269,12 @@ def test_equilibria_that_fail_on_the_way_are_not_passed_over():
     [
         (
             table([1, 2.5, 3, 4, 4], [1, 2, -3, "many", 5], [2, 1, 1, 1, 1], weight=[1, 1, 1, 1, np.inf]),
-            [
-                "whole number: see links 2.5",
-                "0 for both: see links 1",
-                "3.0, 4.0",
-                "weight must",
-                "only one row",
-            ],
+            ["count must be a number, but found 'many' in line 4", "weight must", "direction must"],
         ),
         (table([1], [1]).rename(columns={"count": "cuont"}), ["column 'count'. Did you mean 'cuont'"]),
         (table([1, 99], [1, 1], -1), ["2 links that the network does not have in that direction"]),
+        (table([1, 2.5], [1, 1]), ["does not have in that direction: 2.5"]),
+        (table([1, 1], [1, 2]), ["several rows for 1 AB"]),
         (table([], []), ["nothing to fit"]),
         (table([1], [0]), ["nothing to fit"]),
         ({"count": [1]}, ["a DataFrame or a file"]),

@@ -1,10 +1,15 @@
 """The derivatives of the equilibrium against central differences of whole assignments."""
 
+from dataclasses import replace
+
 import numpy as np
 import pandas as pd
 import pytest
 
 from clogit_plugin.core.analysis.sensitivity import Sensitivity
+from clogit_plugin.core.model import Model
+from clogit_plugin.core.options import SolverOptions
+from clogit_plugin.core.solvers.loop import solve
 from tests.support.networks import generated, sioux_falls
 
 STEP = 1e-4
@@ -20,16 +25,37 @@ def equilibrium_of(assignment):
 
 def assert_derivatives_agree(assignment_at, beta_rates):
     """`assignment_at` takes a factor on every θ, and a shift of the βs at their rates."""
-    sensitivity = Sensitivity(equilibrium_of(assignment_at(1.0, 0.0)))
+    middle = equilibrium_of(assignment_at(1.0, 0.0))
+    sensitivity = Sensitivity(middle.model, middle.volume)
     for exact, moved in (
         (sensitivity.to_log_theta(), lambda step: assignment_at(np.exp(step), 0.0)),
         (sensitivity.to_beta(beta_rates), lambda step: assignment_at(1.0, step)),
     ):
-        above, below = (equilibrium_of(moved(step)).class_flow.sum(axis=0) for step in (STEP, -STEP))
+        above, below = (equilibrium_of(moved(step)).volume for step in (STEP, -STEP))
         expected = (above - below) / (2 * STEP)
         assert exact.solved
         assert np.abs(expected).max() > 0.01
-        np.testing.assert_allclose(exact.vehicles, expected, rtol=0, atol=2e-6 * np.abs(expected).max())
+        np.testing.assert_allclose(
+            middle.model.volume(exact.values), expected, rtol=0, atol=2e-6 * np.abs(expected).max()
+        )
+    assert_demand_derivative_agrees(middle)
+
+
+def assert_demand_derivative_agrees(middle):
+    model, random = middle.model, np.random.default_rng(0)
+    weight = random.normal(size=model.route_count)
+    changes = [users.demand * random.normal(size=len(users.demand)) for users in model.problem.classes]
+
+    def total(step):
+        classes = zip(model.problem.classes, changes, strict=True)
+        moved = [replace(users, demand=users.demand + step * change) for users, change in classes]
+        other = Model(replace(model.problem, classes=moved), model.route_sets, model.workers)
+        return weight @ solve(other, SolverOptions(gap=1e-12), middle.volume).equilibrium.flow
+
+    exact = Sensitivity(model, middle.volume).to_demand(weight)
+    assert exact.solved
+    expected = (total(STEP / 10) - total(-STEP / 10)) / (STEP / 5)
+    assert exact.values @ np.concatenate(changes) == pytest.approx(expected, rel=1e-5)
 
 
 @pytest.mark.parametrize("commonality", ["length", "congestion"])
@@ -68,5 +94,5 @@ def test_beta_has_a_derivative_at_zero():
         for beta in (0, STEP)
     )
     expected = (above.volume - at_zero.volume) / STEP
-    exact = Sensitivity(at_zero).to_beta([1.0]).vehicles
+    exact = at_zero.model.volume(Sensitivity(at_zero.model, at_zero.volume).to_beta([1.0]).values)
     np.testing.assert_allclose(exact, expected, rtol=0, atol=1e-4 * np.abs(expected).max())

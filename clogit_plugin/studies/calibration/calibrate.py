@@ -2,18 +2,24 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Annotated
 
 import numpy as np
 import pandas as pd
+from pydantic import Field
 
+from clogit_plugin.core.options import Number
 from clogit_plugin.engine.pipeline import Pipeline
 from clogit_plugin.errors import ConvergenceWarning, Findings, InputError, counted, find_name, warn
+from clogit_plugin.formats.count_table import CountOptions, CountTable, read_counts
 from clogit_plugin.formats.files import PathLike
 from clogit_plugin.inputs.checking import Inputs
+from clogit_plugin.project.folder import ProjectFolder
 from clogit_plugin.stock.assignment import CLogitAssignment
-from clogit_plugin.studies.calibration.fitting import CountFitter, Estimate, Fit, Parameters
-from clogit_plugin.studies.counts import Counts, agreement, geh, read_counts
+from clogit_plugin.studies.agreement import agreement, geh
+from clogit_plugin.studies.calibration.fitting import CountFitter, Fit
+from clogit_plugin.studies.calibration.parameters import Estimate, Parameters
+from clogit_plugin.studies.counts import Counts, counts_for, project_of
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -21,8 +27,13 @@ if TYPE_CHECKING:
 PARAMETERS = ("theta", "beta")
 _ALIKE = 0.995  # beyond this likeness, fitting both makes each error ten times that of fitting it alone
 _OTHER_LEVEL = 0.15  # between the totals of modelled and counted vehicles
+_HEAVY_OVERLAP = 2.0  # θβ
 _WIDE_THETA = 10.0  # the ratio of the ends of an interval
 _WIDE_BETA = 5.0  # θ times the width of an interval; θβ = 1 takes identical routes for one
+
+
+class CalibrationOptions(CountOptions):
+    theta_beta: Annotated[Number, Field(ge=0, le=1000)] | None = None
 
 
 @dataclass(frozen=True, repr=False)
@@ -35,10 +46,13 @@ class Calibration:
     identified: bool  # whether the counts pin down each fitted parameter
     parameters: pd.DataFrame  # by fitted parameter: start, estimate, standard_error, low, high
     classes: pd.DataFrame  # by class: theta, beta
-    statistics: pd.DataFrame  # before and after: rmse, r2, mean_geh, geh_below_5
-    counts: pd.DataFrame  # link_id, direction, count, weight, before, after, geh_before, geh_after
+    statistics: pd.DataFrame  # before, after and held out: rmse, r2, mean_geh, geh_below_5
+    counts: pd.DataFrame  # link_id, direction, count, weight, before, after, geh_before, geh_after, held_out
     equilibria: int
     warnings: Sequence[str]
+    start: dict[str, float]  # theta and beta
+    is_lower_bound: bool  # whether `theta` is only the least that the counts support
+    profile: pd.DataFrame | None  # theta, beta, rmse, rejected_above; made if θ may have no limit
 
     def __repr__(self) -> str:
         return f"<Calibration theta={self.theta:.4g} beta={self.beta:.4g}: {self._outcome}>"
@@ -47,6 +61,8 @@ class Calibration:
     def _outcome(self) -> str:
         if not self.converged:
             return "NOT CONVERGED"
+        if self.is_lower_bound:
+            return "LOWER BOUND of theta only"
         return "converged" if self.identified else "NOT IDENTIFIED by these counts"
 
     def summary(self) -> str:
@@ -59,10 +75,13 @@ class Calibration:
         ]
         for name, start, estimate, error, low, high in self.parameters.itertuples():
             spread = f"{error:11.3g}   {low:.4g} to {high:.4g}" if np.isfinite(error) else f"{'unknown':>11}"
+            spread += f"   {low:.4g} or more" * (self.is_lower_bound and name == "theta")
             lines.append(f"{name:8}{start:10.4g}{estimate:10.4g}{spread}")
         lines += ["", f"{'':8}{'RMSE':>10}{'R²':>10}{'mean GEH':>11}{'GEH < 5':>10}"]
         for when, rmse, r2, mean_geh, good in self.statistics.itertuples():
             lines.append(f"{when:8}{rmse:10.4g}{r2:10.4f}{mean_geh:11.2f}{good:10.0%}")
+        if "beta" not in self.parameters.index and self.beta != self.start["beta"]:
+            lines += ["", f"With theta × beta held, beta is {self.beta:.4g}."]
         if len(self.classes) > 1:
             lines.append("")
             lines += [
@@ -75,48 +94,70 @@ class Calibration:
         from clogit_plugin.studies.calibration.plot import draw
 
         after = {"theta": self.theta, "beta": self.beta}
-        values = {"before": after | self.parameters.start.to_dict(), "after": after}
-        return draw(self.counts, self.statistics, values, self._outcome)
+        values = {"before": self.start, "after": after}
+        return draw(self.counts, self.statistics, values, self._outcome, self.profile)
 
 
 def calibrate(
-    assignment: CLogitAssignment, counts: pd.DataFrame | PathLike, *, fit: str | Sequence[str] | None = None
+    assignment: CLogitAssignment,
+    counts: pd.DataFrame | PathLike,
+    *,
+    fit: str | Sequence[str] | None = None,
+    theta_beta: float | None = None,
+    count_column: str | None = None,
+    zeros: str | None = None,
+    ids: str | None = None,
 ) -> Calibration:
     """Find the θ and β that minimise Σ weight · (modelled − count)² at equilibrium.
 
     Args:
         assignment: One that is set up. The fit starts from its values, keeps the ratios between its classes,
             and leaves it unchanged.
-        counts: A DataFrame or a file with `link_id`, `direction` (1, −1, or 0 for the sum of both), `count`
-            and perhaps `weight`. A count is of the assigned vehicles of all classes, without PCE or preload.
+        counts: A DataFrame or a file as for `validate`, perhaps with `weight`. A count is of assigned
+            vehicles, without PCE or preload.
         fit: "theta", "beta" or both. By default both, or θ alone if no class has a commonality factor.
+        theta_beta: Hold θ × β at this value, and fit θ. At 1, identical routes count as one.
+        count_column: The heading of the counts. By default `count`.
+        zeros: Whether a count of 0 is "counted" or "missing". By default missing if most are 0.
+        ids: On an imported network, whether the IDs are those of the "project" or of "gmns".
 
     Returns:
         A Calibration. Check its `converged` and `identified`.
     """
+    options = CalibrationOptions.among(locals())
     if not isinstance(assignment, CLogitAssignment):
         raise InputError(f"calibrate needs a CLogitAssignment; it was given a {type(assignment).__name__}.")
     findings = Findings()
     with findings.collecting():
-        table = read_counts(counts)
+        table = read_counts(counts, options)
     with findings.collecting():
         request = assignment.to_request()
-        fitted = parameters_to_fit(fit, [each.choice.commonality for each in request.classes])
+        fitted = parameters_to_fit(fit, [each.choice.commonality for each in request.classes], options)
     findings.raise_problems()
     pipeline = Pipeline()
-    return calibrate_checked(pipeline, pipeline.check(request), table, fitted)
+    return calibrate_checked(
+        pipeline, pipeline.check(request), table, fitted, options, project_of(assignment)
+    )
 
 
-def parameters_to_fit(fit: str | Sequence[str] | None, commonalities: Sequence[str]) -> list[str]:
+def parameters_to_fit(
+    fit: str | Sequence[str] | None, commonalities: Sequence[str], options: CalibrationOptions
+) -> list[str]:
     beta_matters = set(commonalities) != {"none"}
-    if fit is None:
+    is_held = options.theta_beta is not None
+    if fit is None and not is_held:
         return list(PARAMETERS) if beta_matters else ["theta"]
+    fit = "theta" if fit is None else fit
     asked = {
         find_name(str(name), PARAMETERS, "parameter") for name in ([fit] if isinstance(fit, str) else fit)
     }
     if not asked:
         raise InputError("Name a parameter to fit: theta, beta or both.")
-    if "beta" in asked and not beta_matters:
+    if is_held and "beta" in asked:
+        raise InputError(
+            "With theta_beta, beta follows from theta. Fit theta alone, or leave theta_beta out."
+        )
+    if (is_held or "beta" in asked) and not beta_matters:
         raise InputError(
             "beta has no effect with commonality 'none', so it cannot be fitted. Fit theta alone, or choose "
             "the commonality 'length' or 'congestion'."
@@ -125,24 +166,39 @@ def parameters_to_fit(fit: str | Sequence[str] | None, commonalities: Sequence[s
 
 
 def calibrate_checked(
-    pipeline: Pipeline, inputs: Inputs, table: pd.DataFrame, fitted: Sequence[str]
+    pipeline: Pipeline,
+    inputs: Inputs,
+    given: CountTable,
+    fitted: Sequence[str],
+    options: CalibrationOptions,
+    folder: ProjectFolder | None,
 ) -> Calibration:
-    counts, problem = Counts.on_network(table, inputs), inputs.problem
+    (counts, sites), problem = counts_for(given, inputs, folder), inputs.problem
     if not any(len(users.pairs) for users in problem.classes):
         raise InputError("There are no trips to assign, so there is nothing to fit. Check the matrix.")
     parameters = Parameters([users.choice for users in problem.classes], fitted)
+    if options.theta_beta is not None:
+        parameters = parameters.holding(options.theta_beta)
     route_sets = pipeline.find_routes(inputs).sets
     with pipeline.working(inputs.request.threads) as workers:
-        fit = CountFitter(problem, route_sets, inputs.request.solver, counts, parameters, workers).fit()
+        fit = CountFitter(
+            problem, route_sets, inputs.request.solver, counts, sites, parameters, workers
+        ).fit()
     estimates = parameters.estimates(fit.point, fit.spread)
-    if fit.failure:
+    if fit.failure or fit.is_bound:
         # Errors describe the surroundings of a best fit, and this is none.
         unknown = dict.fromkeys(("standard_error", "low", "high"), np.nan)
         estimates = {name: each._replace(**unknown) for name, each in estimates.items()}
+    if fit.is_bound:
+        theta = estimates["theta"].estimate
+        estimates["theta"] = estimates["theta"]._replace(low=theta, high=np.inf)
+        doubts = [_bound_warning(parameters.values(fit.point), parameters)]
+    elif fit.failure:
         doubts = [f"The calibration did not converge, and its values are not estimates: {fit.failure}."]
     else:
         doubts = _doubts(fit, estimates, parameters.values(fit.point)["theta"])
-    count, modelled = table["count"].to_numpy(), {"before": fit.before, "after": fit.after}
+    table, count, modelled = counts.table, counts.count, {"before": fit.before, "after": fit.after}
+    tested = {"held out": fit.held_out} if np.isfinite(fit.held_out).all() else {}
     calibration = Calibration(
         **parameters.values(fit.point),
         converged=not fit.failure,
@@ -153,14 +209,43 @@ def calibrate_checked(
             index=[users.name for users in problem.classes],
             columns=PARAMETERS,
         ),
-        statistics=pd.DataFrame({when: agreement(values, count) for when, values in modelled.items()}).T,
-        counts=table.assign(**modelled, **{f"geh_{when}": geh(v, count) for when, v in modelled.items()}),
+        statistics=pd.DataFrame(
+            {when: agreement(values, count) for when, values in (modelled | tested).items()}
+        ).T,
+        counts=table.assign(
+            **modelled,
+            **{f"geh_{when}": geh(v, count) for when, v in modelled.items()},
+            held_out=fit.held_out,
+        ),
         equilibria=fit.equilibria,
         warnings=doubts if fit.failure else doubts + _level_warning(table, fit) + _remarks(estimates, inputs),
+        start=parameters.values(parameters.start),
+        is_lower_bound=fit.is_bound,
+        profile=_profile_table(fit, parameters, counts),
     )
     for message in calibration.warnings:
         warn(message, *([ConvergenceWarning] if fit.failure else []))
     return calibration
+
+
+def _profile_table(fit: Fit, parameters: Parameters, counts: Counts) -> pd.DataFrame | None:
+    if (profile := fit.profile) is None:
+        return None
+    rmse, allowed = (np.sqrt(squares / counts.weight.sum()) for squares in (profile.squares, profile.allowed))
+    return pd.DataFrame(map(parameters.values, profile.places)).assign(rmse=rmse, rejected_above=allowed)
+
+
+def _bound_warning(values: dict[str, float], parameters: Parameters) -> str:
+    text = (
+        f"The counts set no upper limit on theta: every value from {values['theta']:.3g} up fits them about "
+        "as well. That least value is the one given."
+    )
+    if not parameters.holds_theta_beta and (product := values["theta"] * values["beta"]) > _HEAVY_OVERLAP:
+        text += (
+            f" There theta × beta is {product:.3g}, so overlap can outweigh time. To prevent that, use "
+            "--theta-beta 1 (theta_beta=1 in Python)."
+        )
+    return text
 
 
 def _doubts(fit: Fit, estimates: dict[str, Estimate], theta: float) -> list[str]:

@@ -1,27 +1,26 @@
-"""Weighted least squares on equilibrium volumes, with SciPy's optimiser.
-
-The optimiser sees 1 + ln(θ / θ₀) and 1 + θ₀ β. Neither depends on the unit of time, and a step of 1 is large
-for both. The 1 is there because SciPy takes its first trust radius from the size of the starting point.
-"""
+"""Weighted least squares on equilibrium volumes, with SciPy's optimiser."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from typing import NamedTuple
 
 import numpy as np
 from scipy.optimize import least_squares, lsq_linear
 
+from clogit_plugin.core.analysis.counting import Sites, route_passes
 from clogit_plugin.core.analysis.sensitivity import Sensitivity
+from clogit_plugin.core.analysis.shared_sets import SharedSets
 from clogit_plugin.core.arrays import Floats
 from clogit_plugin.core.assign import Solution, assign
 from clogit_plugin.core.coverage import find_coverage, short_of_target
 from clogit_plugin.core.equilibrium import Equilibrium
 from clogit_plugin.core.model import Model
-from clogit_plugin.core.options import ChoiceOptions, SolverOptions
+from clogit_plugin.core.options import SolverOptions
 from clogit_plugin.core.problem import Problem
 from clogit_plugin.core.routes.store import RouteSet
 from clogit_plugin.core.solvers.loop import solve
 from clogit_plugin.core.workers import Workers
+from clogit_plugin.studies.calibration.parameters import Parameters
+from clogit_plugin.studies.calibration.profile import Profile, trace
 from clogit_plugin.studies.calibration.uncertainty import (
     NEGLIGIBLE,
     Uncertainty,
@@ -30,86 +29,13 @@ from clogit_plugin.studies.calibration.uncertainty import (
 )
 from clogit_plugin.studies.counts import Counts
 
-_REACH = 1000.0  # θ stays within this factor of θ₀, and θ₀ β below it
-_BOUNDS = {"theta": (1 - np.log(_REACH), 1 + np.log(_REACH)), "beta": (1.0, 1 + _REACH)}
 _AIMED_GAP, _LOOSEST_GAP = 1e-10, 1e-6  # the optimiser compares nearly equal sums of squares
 _MOST_EQUILIBRIA = 100
 _MOST_FRESH_SETS, _MOST_FITS = 6, 16
 _SETTLED = 0.05  # standard errors that the next Gauss–Newton step may still move
-
-
-class Estimate(NamedTuple):
-    start: float
-    estimate: float
-    standard_error: float
-    low: float
-    high: float
-
-
-@dataclass(frozen=True)
-class Parameters:
-    """One θ and one β for all classes, which keep the ratios that they start with."""
-
-    starts: Sequence[ChoiceOptions]
-    fitted: Sequence[str]
-
-    @property
-    def theta(self) -> float:
-        return self.starts[0].theta
-
-    @property
-    def beta(self) -> float:
-        """That of the first class on which β has an effect."""
-        betas = [choice.beta for choice in self.starts if choice.commonality != "none"]
-        return next(filter(None, betas), 0.0) if betas else self.starts[0].beta
-
-    @property
-    def beta_ratios(self) -> list[float]:
-        return [
-            0.0 if choice.commonality == "none" else choice.beta / self.beta if self.beta else 1.0
-            for choice in self.starts
-        ]
-
-    @property
-    def start(self) -> Floats:
-        at_start = {"theta": 1.0, "beta": 1 + self.theta * self.beta}
-        return np.clip([at_start[name] for name in self.fitted], *self.bounds)
-
-    @property
-    def bounds(self) -> Floats:
-        return np.transpose([_BOUNDS[name] for name in self.fitted])
-
-    def values(self, point: Floats) -> dict[str, float]:
-        moved = {name: self._value(name, place) for name, place in zip(self.fitted, point, strict=True)}
-        return {"theta": self.theta, "beta": self.beta} | moved
-
-    def _value(self, name: str, place: float) -> float:
-        with np.errstate(over="ignore"):
-            return float(
-                self.theta * np.exp(place - 1) if name == "theta" else max(place - 1, 0) / self.theta
-            )
-
-    def choices(self, point: Floats) -> list[ChoiceOptions]:
-        values, choices = self.values(point), []
-        for choice, ratio in zip(self.starts, self.beta_ratios, strict=True):
-            moved = {"theta": values["theta"] * (choice.theta / self.theta), "beta": values["beta"] * ratio}
-            names = [name for name in self.fitted if name == "theta" or ratio]
-            choices.append(choice.model_copy(update={name: moved[name] for name in names}))
-        return choices
-
-    def estimates(self, point: Floats, spread: Uncertainty) -> dict[str, Estimate]:
-        values = self.values(point)
-        per_step = {"theta": values["theta"], "beta": 1 / self.theta}
-        return {
-            name: Estimate(
-                getattr(self, name),
-                values[name],
-                float(error * per_step[name]),
-                self._value(name, place - margin),
-                self._value(name, place + margin),
-            )
-            for name, place, error, margin in zip(self.fitted, point, *spread[:2], strict=True)
-        }
+_LEVELLING = np.log(
+    3
+)  # θ may have no upper limit if it failed after rising so far, or its interval is as wide
 
 
 @dataclass(frozen=True)
@@ -117,9 +43,12 @@ class Fit:
     point: Floats
     before: Floats  # the modelled counts
     after: Floats
+    held_out: Floats  # NaN where there is none
     spread: Uncertainty
     equilibria: int
     failure: str | None  # why the fit did not converge
+    profile: Profile | None = None
+    is_bound: bool = False  # whether `point` is only the least θ that the counts support
 
 
 class CountFitter:
@@ -138,6 +67,7 @@ class CountFitter:
         route_sets: Sequence[RouteSet],
         solver: SolverOptions,
         counts: Counts,
+        sites: Sites,
         parameters: Parameters,
         workers: Workers,
     ) -> None:
@@ -147,9 +77,13 @@ class CountFitter:
         self._needed_gap = min(solver.gap, _LOOSEST_GAP)
         self._solver = SolverOptions(gap=min(solver.gap, _AIMED_GAP), max_iter=solver.max_iter)
         self._problem, self._workers = problem, Workers(workers.threads)
-        self._point, self._searched = parameters.start, route_sets
+        self._point, self._searched, self._sites = parameters.start, route_sets, sites
         first = assign(self._problem_at(self._point), route_sets, self._solver, workers)
         self._latest = self._accepted = first.equilibrium
+        self._first_volume, self._passes = (
+            first.equilibrium.volume,
+            route_passes(first.equilibrium.model, sites),
+        )
         self._first_failure = self._shortfall(first, "starting")
         self._equilibria, self._unsolved, self._derivatives_solved = 1, 0, True
 
@@ -157,7 +91,7 @@ class CountFitter:
         point, before = self._parameters.start, self._modelled(self._accepted)
         if self._first_failure:
             unknown = uncertainty(np.zeros((len(before), len(point))), np.zeros(len(before)))
-            return Fit(point, before, before, unknown, 1, self._first_failure)
+            return Fit(point, before, before, before * np.nan, unknown, 1, self._first_failure)
         for number in range(_MOST_FITS):
             found = least_squares(
                 self._residual,
@@ -165,6 +99,7 @@ class CountFitter:
                 self._jacobian,
                 self._parameters.bounds,
                 method="dogbox",  # it lands exactly on β = 0, which the other methods only approach
+                ftol=min(1e-6, 5e-4 / len(before)),  # a gain of less is a step of 2% of a standard error
                 xtol=1e-6,
                 gtol=1e-15,
                 max_nfev=_MOST_EQUILIBRIA,
@@ -175,10 +110,60 @@ class CountFitter:
             if failure := self._shortfall(regrown, "fitted"):
                 break
             self._point, self._latest, self._accepted = point, regrown.equilibrium, regrown.equilibrium
+            self._passes = route_passes(regrown.equilibrium.model, self._sites)
         else:
             failure = "the route sets still grew after each fit. Start from the values reached"
         after, spread = self._modelled(self._accepted), uncertainty(found.jac, found.fun)
-        return Fit(point, before, after, spread, self._equilibria, failure)
+        fit = Fit(point, before, after, after * np.nan, spread, 0, failure)
+        rise = point[0] - self._parameters.start[0]
+        if "theta" in self._parameters.fitted and (rise if failure else spread.margin[0]) > _LEVELLING:
+            fit = self._with_profile(fit)
+        if not (fit.failure or fit.is_bound):
+            fit = replace(fit, held_out=self._held_out(point, found.jac, found.fun))
+        return replace(fit, equilibria=self._equilibria)
+
+    def _shared_sets(self) -> SharedSets:
+        solver = self._solver.model_copy(update={"gap": self._needed_gap})
+        return SharedSets(self._accepted.model, self._sites, solver)
+
+    def _held_out(self, point: Floats, jacobian: Floats, residual: Floats) -> Floats:
+        """Without a fold the best fit is close by, so one Gauss–Newton step finds it."""
+        (low, high), folds = self._parameters.bounds, self._counts.folds()
+        reach = np.maximum(low - point, -2), np.minimum(high - point, 2)
+        steps = [lsq_linear(jacobian[~fold], -residual[~fold], reach, method="bvls").x for fold in folds]
+        problems = [self._problem_at(point + step) for step in steps]
+        solved = self._shared_sets().solve_all(problems, [self._accepted.volume] * len(folds))
+        self._equilibria += len(folds)
+        if not (folds and all(each.converged for each in solved)):
+            return np.full(len(residual), np.nan)
+        return np.select(folds, [each.modelled for each in solved], self._modelled(self._accepted))
+
+    def _with_profile(self, fit: Fit) -> Fit:
+        """If the fit levels off as θ grows, the result is the run at the least θ that is as good."""
+        top = fit.point.copy()
+        if not fit.failure:
+            top[0] = min(max(top[0], self._parameters.start[0]) + np.log(30), self._parameters.bounds[1, 0])
+        sets, counts = self._shared_sets(), self._counts
+        profile = trace(self._problem, self._parameters, sets, counts, top, self._first_volume, self._tell)
+        if profile is None or (bound := profile.lower_bound()) is None:
+            return replace(fit, profile=profile)
+        run = assign(self._problem_at(bound), self._searched, sets.solver, self._workers)
+        after = run.equilibrium.flow @ route_passes(run.equilibrium.model, self._sites)
+        failure, held_out = self._shortfall(run, "fitted"), profile.held_out(counts)
+        return replace(
+            fit,
+            point=bound,
+            after=after,
+            held_out=held_out,
+            failure=failure,
+            profile=profile,
+            is_bound=not failure,
+        )
+
+    def _tell(self, point: Floats) -> None:
+        detail = ", ".join(f"{name} {value:.4g}" for name, value in self._parameters.values(point).items())
+        self._progress("Fitting", 1 - 0.9**self._equilibria, detail)
+        self._equilibria += 1
 
     def _regrow(self, point: Floats, *, afresh: bool) -> Solution | None:
         """The run at `point` on other sets, or None if those of the fit will do."""
@@ -195,7 +180,8 @@ class CountFitter:
         self._equilibria += 1
         problem = self._problem_at(point).with_fixed_sets(lambda search: not search.grows)
         regrown = assign(problem, sets, self._solver, self._workers, self._accepted.volume)
-        change = self._scale * (self._modelled(regrown.equilibrium) - self._modelled(self._accepted))
+        modelled = regrown.equilibrium.flow @ route_passes(regrown.equilibrium.model, self._sites)
+        change = self._scale * (modelled - self._modelled(self._accepted))
         return None if is_met and np.linalg.norm(change) <= NEGLIGIBLE else regrown
 
     def _shortfall(self, assigned: Solution, where: str) -> str | None:
@@ -214,7 +200,7 @@ class CountFitter:
         return equilibrium.gap <= self._needed_gap
 
     def _modelled(self, equilibrium: Equilibrium) -> Floats:
-        return self._counts.covers @ equilibrium.class_flow.sum(axis=0)
+        return equilibrium.flow @ self._passes
 
     def _residual(self, point: Floats) -> Floats:
         """NaN where there is no equilibrium to be had, at which the optimiser shortens its step."""
@@ -227,14 +213,10 @@ class CountFitter:
     def _jacobian(self, point: Floats) -> Floats:
         """The optimiser asks for it at the points that it accepts, and only there."""
         self._accepted = self._equilibrium(point)
-        sensitivity, parameters = Sensitivity(self._accepted), self._parameters
-        beta_rates = [ratio / parameters.theta for ratio in parameters.beta_ratios]
-        derivatives = [
-            sensitivity.to_log_theta() if name == "theta" else sensitivity.to_beta(beta_rates)
-            for name in parameters.fitted
-        ]
+        sensitivity = Sensitivity(self._accepted.model, self._accepted.volume)
+        derivatives = [self._parameters.derivative(sensitivity, name) for name in self._parameters.fitted]
         self._derivatives_solved = all(each.solved for each in derivatives)
-        columns = [self._scale * (self._counts.covers @ each.vehicles) for each in derivatives]
+        columns = [self._scale * (each.values @ self._passes) for each in derivatives]
         # Rounding must not lead the optimiser along a direction that moves no count.
         left, singular, right = significant_part(np.column_stack(columns))
         return (left * singular) @ right * (np.linalg.norm(columns, axis=1) > NEGLIGIBLE)
@@ -262,17 +244,13 @@ class CountFitter:
         return "the optimiser stopped short of the best fit. Start from other values, or fit one parameter"
 
     def _problem_at(self, point: Floats) -> Problem:
-        pairs = zip(self._problem.classes, self._parameters.choices(point), strict=True)
-        return replace(self._problem, classes=[replace(users, choice=choice) for users, choice in pairs])
+        return self._parameters.problem(self._problem, point)
 
     def _equilibrium(self, point: Floats) -> Equilibrium:
         if not np.array_equal(point, self._point):
-            detail = ", ".join(
-                f"{name} {value:.4g}" for name, value in self._parameters.values(point).items()
-            )
-            self._progress("Fitting", 1 - 0.8**self._equilibria, detail)
+            self._tell(point)
             model = Model(self._problem_at(point), self._accepted.model.route_sets, self._workers)
             model.fixed_overlap = self._accepted.model.fixed_overlap  # which depends on neither θ nor β
-            self._point, self._equilibria = point.copy(), self._equilibria + 1
+            self._point = point.copy()
             self._latest = solve(model, self._solver, self._accepted.volume).equilibrium
         return self._latest

@@ -1,4 +1,4 @@
-"""The scatter plot of a calibration."""
+"""The plots of a calibration."""
 
 from typing import Any
 
@@ -9,10 +9,20 @@ from matplotlib.figure import Figure
 from clogit_plugin.studies.output import COLOURS
 
 
-def draw(counts: pd.DataFrame, statistics: pd.DataFrame, values: dict[str, Any], outcome: str) -> Figure:
+def draw(
+    counts: pd.DataFrame,
+    statistics: pd.DataFrame,
+    values: dict[str, Any],
+    outcome: str,
+    profile: pd.DataFrame | None,
+) -> Figure:
     """The errors have a row of their own, because beside the volumes they are too small to see."""
-    figure = Figure(figsize=(8.5, 6.8), layout="constrained")
-    axes = figure.subplots(2, 2, sharex=True, sharey="row", height_ratios=(5, 3))
+    figure = Figure(figsize=(8.5, 6.8 if profile is None else 9.6), layout="constrained")
+    scatters: Any = figure
+    if profile is not None:
+        scatters, below = scatters.subfigures(2, height_ratios=(6.8, 2.8))
+        _draw_profile(below.subplots(), profile, values["after"]["theta"])
+    axes = scatters.subplots(2, 2, sharex=True, sharey="row", height_ratios=(5, 3))
     reach = np.linspace(0, 1.05 * counts[["count", "before", "after"]].to_numpy().max(), 200)
     half_width = np.sqrt(6.25**2 + 25 * reach)  # GEH = 5, solved for modelled − count, is 6.25 ± this
     for (upper, lower), when, colour in zip(axes.T, values, (COLOURS[1], COLOURS[0]), strict=True):
@@ -35,3 +45,15 @@ def draw(counts: pd.DataFrame, statistics: pd.DataFrame, values: dict[str, Any],
         panel.legend(loc="upper left", frameon=False)
     figure.suptitle(f"Calibration to {len(counts):,} counts: {outcome}", fontweight="bold")
     return figure
+
+
+def _draw_profile(ax: Any, profile: pd.DataFrame, theta: float) -> None:
+    ax.plot(profile.theta, profile.rmse, "o-", color=COLOURS[0], markersize=4)
+    ax.axhline(
+        profile.rejected_above[0], color="0.3", linewidth=0.8, linestyle="--", label="rejected above this"
+    )
+    ax.axvline(theta, color=COLOURS[1], linewidth=0.8, label=f"θ = {theta:.3g}")
+    ax.set(xscale="log", xlabel="θ", ylabel="RMSE, weighted")
+    ax.xaxis.set_major_formatter("{x:g}")
+    ax.set_title("The fit against θ", fontsize=11)
+    ax.legend(frameon=False)

@@ -1,0 +1,95 @@
+"""The commands on traffic counts: validate, calibrate and estimate-demand."""
+
+from argparse import Namespace
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any
+
+from clogit_plugin.cli.console import CONVERGED, NOT_CONVERGED, Console
+from clogit_plugin.cli.flags import Handler, Parser, add_command, add_project, add_run_flags, settings_in
+
+
+def add_commands(commands: Any) -> None:
+    def add(name: str, summary: str, handler: Handler, folder: str) -> Parser:
+        parser = add_command(commands, name, summary, handler)
+        counts = parser.add_argument_group("counts")
+        text = "CSV or Excel: count, and link_id and direction or from_node_id and to_node_id"
+        counts.add_argument("--counts", metavar="FILE", required=True, help=text)
+        counts.add_argument("--count-column", metavar="NAME", help="the heading of the counts (count)")
+        counts.add_argument("--zeros", metavar="WORD", help="0 is: counted, missing (missing if most are 0)")
+        counts.add_argument(
+            "--ids", metavar="WHOSE", help="on an imported network, the IDs of: project, gmns"
+        )
+        parser.add_argument("--output", metavar="DIR", help=f"for the files (PROJECT/{folder})")
+        return parser
+
+    parser = add("validate", "hold saved results against traffic counts", _validate, "validation")
+    add_project(parser)
+    parser.add_argument("results", metavar="RESULT", nargs="+", help="ours or AequilibraE's own")
+    parser.add_argument("--hours", metavar="X", help="the period that the counts cover (1)")
+    parser.add_argument("--journey-times", metavar="FILE", help="CSV or Excel: route, time, nodes or links")
+    text = "of the time field and the journey times: seconds, minutes, hours (minutes)"
+    parser.add_argument("--time-unit", metavar="UNIT", help=text)
+
+    parser = add("calibrate", "fit theta and beta to traffic counts", _calibrate, "calibration")
+    parser.add_argument(
+        "--fit", metavar="NAME", nargs="+", action="extend", help="theta, beta or both (both)"
+    )
+    parser.add_argument("--theta-beta", metavar="X", help="hold theta times beta at this, and fit theta")
+    add_run_flags(parser, outputs=False, without=("warm-start", "algorithm"))
+
+    parser = add("estimate-demand", "adjust the matrix to traffic counts", _estimate, "estimation")
+    parser.add_argument("--name", metavar="MATRIX", required=True, help="the name of the new matrix")
+    parser.add_argument("--overwrite", action="store_true", help="replace an earlier estimate of that name")
+    for flag, placeholder, text in (
+        ("strength", "X", "how far to trust the counts, from about 0.1 to 1000 (by cross-validation)"),
+        ("folds", "N", "parts for cross-validation (5; none with --strength)"),
+        ("max-cell-change", "X", "the most that a cell may change; 0.5 is by half (no limit)"),
+        ("max-zone-change", "X", "the same for the trips from and to each zone (no limit)"),
+    ):
+        parser.add_argument(f"--{flag}", metavar=placeholder, help=text)
+    text = "zones whose rows and columns stay as they are"
+    parser.add_argument("--freeze", metavar="ZONE", nargs="+", action="extend", help=text)
+    add_run_flags(parser, outputs=False, without=("algorithm",))
+
+
+def _validate(arguments: Namespace, console: Console) -> None:
+    from clogit_plugin import validate
+    from clogit_plugin.project.folder import ProjectFolder
+    from clogit_plugin.studies.output import check_spared
+    from clogit_plugin.studies.validation.report import FILES
+
+    folder = ProjectFolder.of(arguments.project, arguments.scenario)
+    place = Path(arguments.output or folder.path / "validation")
+    check_spared([arguments.counts, arguments.journey_times], place, FILES)
+    keys = ("hours", "journey_times", "time_unit", "count_column", "zeros", "ids")
+    found = validate(folder, arguments.results, arguments.counts, **{k: getattr(arguments, k) for k in keys})
+    data = {"results": list(found.counts.result.unique())}
+    announce(found.summary(), found.write(place), found.converged, console, **data)
+
+
+def _calibrate(arguments: Namespace, console: Console) -> int:
+    from clogit_plugin.studies.calibration.command import calibrate_project
+
+    result, files = calibrate_project(
+        arguments.project, arguments.config, settings_in(arguments), vars(arguments), console
+    )
+    data = {"theta": result.theta, "beta": result.beta, "identified": result.identified}
+    return announce(result.summary(), files, result.converged, console, **data)
+
+
+def _estimate(arguments: Namespace, console: Console) -> int:
+    from clogit_plugin.studies.estimation.command import estimate_project
+
+    result, files = estimate_project(
+        arguments.project, arguments.config, settings_in(arguments), vars(arguments), console
+    )
+    return announce(result.summary(), files, result.converged, console, strength=result.strength)
+
+
+def announce(
+    summary: str, files: Sequence[Path], converged: bool | None, console: Console, **data: Any
+) -> int:
+    text = "\n".join([summary, "", *(f"Wrote {file}" for file in files)])
+    console.say(text, converged=converged, files=[str(file) for file in files], **data)
+    return CONVERGED if converged else NOT_CONVERGED

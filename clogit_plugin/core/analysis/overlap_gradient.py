@@ -1,0 +1,50 @@
+"""The derivative of overlap by link length, transposed. Finite differences only give it the other way."""
+
+import numpy as np
+from scipy.sparse import csr_array
+
+from clogit_plugin.core.arrays import Floats, group_of
+from clogit_plugin.core.options import ChoiceOptions
+from clogit_plugin.core.routes.flat import FlatRoutes
+
+
+class OverlapGradient:
+    """Each pair gets its own copy of its links, so that sums over routes stay within the pair."""
+
+    def __init__(self, routes: FlatRoutes, link_length: Floats, choice: ChoiceOptions) -> None:
+        self._choice, self._link_count = choice, len(link_length)
+        pair = np.repeat(group_of(routes.first_route), np.diff(routes.first_link))
+        keys, copy = np.unique(pair * self._link_count + routes.link, return_inverse=True)
+        self._link = keys % self._link_count
+        self._uses = csr_array((np.ones(len(copy)), copy, routes.first_link))  # by route and copy
+        self._length = link_length[self._link]
+        self._route_length = self._uses @ self._length
+
+    def __call__(self, weight: Floats) -> Floats:
+        """By link: the derivative of Σ weight × overlap over the routes."""
+        by_copy = self._of_c_logit(weight) if self._choice.overlap == "c-logit" else self._of_shares(weight)
+        return np.bincount(self._link, by_copy, self._link_count).astype(float)
+
+    def _of_shares(self, weight: Floats) -> Floats:
+        """Both link-count and path-size are ± ln Σ_a (w_a / L) N_a^±1."""
+        uses, sign = self._uses, {"link-count": 1.0, "path-size": -1.0}[self._choice.overlap]
+        factor = uses.sum(axis=0) ** sign
+        inner = _over(weight, uses @ (self._length * factor)) @ uses
+        return sign * (factor * inner - _over(weight, self._route_length) @ uses)
+
+    def _of_c_logit(self, weight: Floats) -> Floats:
+        uses, length, gamma = self._uses, self._route_length, self._choice.gamma
+        shared = (uses.multiply(self._length) @ uses.T).tocoo()
+        own, other, common = (values[shared.data > 0] for values in (shared.row, shared.col, shared.data))
+        term = (common / np.sqrt(length[own] * length[other])) ** gamma
+        pull = gamma * weight[own] * term / np.bincount(own, term, len(length))[own]
+        by_shared = csr_array((pull / common, (own, other)), shape=shared.shape)
+        by_length = _over(
+            np.bincount(np.append(own, other), np.tile(pull, 2), len(length)).astype(float), length
+        )
+        return uses.multiply(by_shared @ uses).sum(axis=0) - by_length @ uses / 2
+
+
+def _over(values: Floats, lengths: Floats) -> Floats:
+    """A route of zero length overlaps nothing."""
+    return values / np.where(lengths > 0, lengths, np.inf)

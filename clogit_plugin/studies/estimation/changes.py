@@ -1,0 +1,90 @@
+"""What an estimation changed, beside the limits of TAG unit M3.1."""
+
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from clogit_plugin.core.arrays import Floats
+from clogit_plugin.core.equilibrium import Equilibrium
+from clogit_plugin.inputs.checking import Inputs
+from clogit_plugin.studies.agreement import regression
+
+
+class Changes(NamedTuple):
+    cells: pd.DataFrame  # class, origin, destination, length, prior, estimate
+    length_field: str
+
+    @classmethod
+    def of(cls, inputs: Inputs, prior: Equilibrium, trips: Floats) -> "Changes":
+        """A pair keeps the mean length of its routes in the prior's run, so only the matrix shows."""
+        model, field, lengths = prior.model, *_lengths(inputs)
+        length = (
+            np.add.reduceat(prior.flow * model.route_sums(lengths), model.first_route[:-1]) / model.demand
+        )
+        pairs = [
+            pd.DataFrame(
+                {"class": each.users.name, "origin": each.graph.zones[each.users.pairs.origin]}
+            ).assign(destination=each.graph.zones[each.users.pairs.destination])
+            for each in inputs.classes
+        ]
+        return cls(
+            pd.concat(pairs, ignore_index=True).assign(length=length, prior=model.demand, estimate=trips),
+            field,
+        )
+
+    def trip_ends(self) -> pd.DataFrame:
+        sides = {
+            end: self.cells.groupby(["class", end], sort=False)[["prior", "estimate"]].sum()
+            for end in ("origin", "destination")
+        }
+        return pd.concat(sides, names=["end", "class", "zone"]).reset_index()
+
+    def criteria(self) -> pd.DataFrame:
+        """`met` is None where TAG gives no number, or the value does not exist."""
+        rows, ends = [], self.trip_ends()
+        for name, cells in self.cells.groupby("class", sort=False):
+            own = ends[ends["class"] == name]
+            measures = [
+                *_line("Cells", cells, 0.02, 0.95),
+                *_line("Origins", own[own.end == "origin"], 0.01, 0.98),
+                *_line("Destinations", own[own.end == "destination"], 0.01, 0.98),
+                *_trip_lengths(cells),
+            ]
+            rows += [(name, *each[:3], None if np.isnan(each[1]) else each[3]) for each in measures]
+        table = pd.DataFrame(rows, columns=["class", "measure", "value", "limit", "met"])
+        return table.astype({"met": "boolean"})
+
+
+_Row = tuple[str, float, str, bool | None]
+
+
+def _line(what: str, table: pd.DataFrame, reach: float, least_r2: float) -> list[_Row]:
+    line = regression(table.prior.to_numpy(), table.estimate.to_numpy())
+    return [
+        (f"{what}: slope", line.slope, f"{1 - reach:g} to {1 + reach:g}", abs(line.slope - 1) <= reach),
+        (f"{what}: intercept", line.intercept, "near 0", None),
+        (f"{what}: R²", line.r2, f"above {least_r2:g}", line.r2 > least_r2),
+    ]
+
+
+def _trip_lengths(cells: pd.DataFrame) -> list[_Row]:
+    def moments(trips: pd.Series) -> Floats:
+        mean = np.average(cells.length, weights=trips)
+        return np.array([mean, np.sqrt(np.average((cells.length - mean) ** 2, weights=trips))])
+
+    before, after = moments(cells.prior), moments(cells.estimate)
+    changes = 100 * (after / np.where(before > 1e-9 * before[0], before, np.nan) - 1)
+    return [
+        (f"Trip length: change of the {name}, %", change, "within 5", abs(change) <= 5)
+        for name, change in zip(("mean", "standard deviation"), changes, strict=True)
+    ]
+
+
+def _lengths(inputs: Inputs) -> tuple[str, list[Floats]]:
+    graphs = [each.graph for each in inputs.classes]
+    if all("distance" in graph.graph.graph for graph in graphs):
+        lengths = [np.where(graph.usable, graph.field("distance"), 0.0) for graph in graphs]
+        if np.isfinite(lengths).all() and np.any(lengths):
+            return "distance", lengths
+    return inputs.request.time_field, [inputs.delay.free_flow_time] * len(graphs)

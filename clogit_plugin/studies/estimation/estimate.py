@@ -1,0 +1,192 @@
+"""Adjusts the matrices of an assignment to traffic counts, as far as unseen counts bear that out."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from clogit_plugin.core.analysis.shared_sets import Point, SharedSets
+from clogit_plugin.core.arrays import Floats
+from clogit_plugin.core.options import SolverOptions
+from clogit_plugin.engine.pipeline import Pipeline
+from clogit_plugin.errors import ConvergenceWarning, Findings, InputError, counted, warn
+from clogit_plugin.formats.count_table import CountOptions, CountTable, read_counts
+from clogit_plugin.formats.files import PathLike
+from clogit_plugin.formats.matrix import Matrix
+from clogit_plugin.inputs.checking import Inputs
+from clogit_plugin.project.folder import ProjectFolder
+from clogit_plugin.project.matrices import stock_matrix
+from clogit_plugin.stock.assignment import CLogitAssignment
+from clogit_plugin.studies.agreement import fit_statistics
+from clogit_plugin.studies.counts import FOLDS, Counts, counts_for, project_of
+from clogit_plugin.studies.estimation.changes import Changes
+from clogit_plugin.studies.estimation.estimator import Estimator, Outcome
+from clogit_plugin.studies.estimation.factors import Factors
+from clogit_plugin.studies.estimation.options import EstimationOptions
+from clogit_plugin.studies.estimation.report import EstimationReport
+
+_LOOSEST_GAP = 1e-6  # the optimiser compares nearly equal sums of squares
+_FEWEST_ROADS = 3
+_OTHER_LEVEL = 0.3  # between the totals of modelled and counted vehicles
+
+
+@dataclass(frozen=True, repr=False)
+class DemandEstimate(EstimationReport):
+    """What `estimate_demand` found. Check `converged` and `warnings` before using `matrices`."""
+
+    cores: Mapping[str, Matrix]  # by class
+
+    def __repr__(self) -> str:
+        return f"<DemandEstimate strength={self.strength:g}{'' if self.converged else ': NOT CONVERGED'}>"
+
+    @cached_property
+    def matrices(self) -> dict[str, Any]:
+        """By class name, an AequilibraeMatrix with the cores of the prior, ready for a TrafficClass."""
+        return {name: stock_matrix(matrix) for name, matrix in self.cores.items()}
+
+
+def estimate_demand(
+    assignment: CLogitAssignment,
+    counts: pd.DataFrame | PathLike,
+    *,
+    strength: float | None = None,
+    folds: int | None = None,
+    max_cell_change: float | None = None,
+    max_zone_change: float | None = None,
+    freeze: Sequence[int] | None = None,
+    count_column: str | None = None,
+    zeros: str | None = None,
+    ids: str | None = None,
+) -> DemandEstimate:
+    """Adjust the trips so that their equilibrium fits traffic counts.
+
+    Args:
+        assignment: One that is set up, with the prior matrices. It is left unchanged.
+        counts: A DataFrame or a file, as for `validate`.
+        strength: How far to trust the counts over the prior. By default cross-validation chooses it.
+        folds: The parts into which cross-validation splits the counted roads. By default 5, and with a
+            `strength` there is no cross-validation.
+        max_cell_change: The most that a cell may change: 0.5 is by half, up or down.
+        max_zone_change: The same for the trips from each zone, and for those to it.
+        freeze: IDs of zones whose rows and columns stay as they are.
+        count_column: The heading of the counts. By default `count`.
+        zeros: Whether a count of 0 is "counted" or "missing". By default missing if most are 0.
+        ids: On an imported network, whether the IDs are those of the "project" or of "gmns".
+
+    Returns:
+        A DemandEstimate. Its `matrices` are by class name.
+    """
+    arguments, findings = dict(locals()), Findings()
+    if not isinstance(assignment, CLogitAssignment):
+        raise InputError(
+            f"estimate_demand needs a CLogitAssignment; it was given a {type(assignment).__name__}."
+        )
+    with findings.collecting():
+        table = read_counts(counts, CountOptions.among(arguments))
+    with findings.collecting():
+        options = EstimationOptions.among(arguments)
+    with findings.collecting():
+        request = assignment.to_request()
+    findings.raise_problems()
+    pipeline = Pipeline()
+    return estimate_checked(pipeline, pipeline.check(request), table, options, project_of(assignment))
+
+
+def estimate_checked(
+    pipeline: Pipeline,
+    inputs: Inputs,
+    table: CountTable,
+    options: EstimationOptions,
+    folder: ProjectFolder | None,
+) -> DemandEstimate:
+    counts, sites = counts_for(table, inputs, folder)
+    factors = Factors(inputs, options, sites.class_index[counts.weight[sites.row] > 0])
+    is_tested = options.strength is None or options.folds is not None
+    if is_tested and counts.road_count < _FEWEST_ROADS:
+        raise InputError(
+            f"Counts on {counted(counts.road_count, 'road')} are too few for cross-validation. Count more "
+            "roads, or state a --strength without --folds."
+        )
+    run = pipeline.solve(inputs, pipeline.find_routes(inputs))
+    prior, asked = run.equilibrium, inputs.request.solver
+    with pipeline.working(inputs.request.threads) as workers:
+        solver = SolverOptions(gap=min(asked.gap, _LOOSEST_GAP), max_iter=asked.max_iter)
+        sets = SharedSets(prior.model, sites, solver)
+        before = prior.flow @ sets.passes
+        estimator = Estimator(factors, sets, counts, Point(before, prior.volume, True), workers.progress)
+        if run.converged:
+            outcome = estimator.estimate(options.strength, counts.folds(options.folds or FOLDS) * is_tested)
+        else:
+            failure = "the prior's own run did not meet its gaps. Raise max_iter, or check the capacities"
+            outcome = Outcome(factors.prior, 0.0, before, before, None, failure)
+    changes, held_out = Changes.of(inputs, prior, outcome.trips), outcome.held_out
+    statistics = _statistics(counts, outcome)
+    estimate = DemandEstimate(
+        converged=not outcome.failure,
+        strength=outcome.strength,
+        statistics=statistics,
+        counts=counts.table.assign(
+            before=outcome.before, after=outcome.after, held_out=np.nan if held_out is None else held_out
+        ),
+        criteria=changes.criteria(),
+        equilibria=estimator.equilibria,
+        warnings=_doubts(outcome, statistics),
+        changes=changes,
+        cores=_matrices(inputs, factors.by_class(outcome.trips / factors.prior)),
+    )
+    for message in estimate.warnings:
+        warn(message, *([ConvergenceWarning] if outcome.failure else []))
+    return estimate
+
+
+def _statistics(counts: Counts, outcome: Outcome) -> pd.DataFrame:
+    used = counts.weight > 0
+    rows = {
+        "before": (outcome.before, used),
+        "fitted": (outcome.after, used),
+        "held out": (outcome.held_out, used),
+        "weight 0, before": (outcome.before, ~used),
+        "weight 0, after": (outcome.after, ~used),
+    }
+    found = {
+        name: fit_statistics(modelled[chosen], counts.count[chosen])
+        for name, (modelled, chosen) in rows.items()
+        if modelled is not None and chosen.any()
+    }
+    return pd.DataFrame.from_dict(found, orient="index")
+
+
+def _doubts(outcome: Outcome, statistics: pd.DataFrame) -> list[str]:
+    if outcome.failure:
+        return [f"The estimation did not converge, and its matrix is not an estimate: {outcome.failure}."]
+    doubts, errors, level = [], statistics.rmse, statistics.ratio["before"]
+    if outcome.strength == 0:
+        doubts.append(
+            "The counts give no reason to change the matrix: fitting some roads did not clearly improve the "
+            "others. The estimate is the prior. Look for errors in the network and the counts."
+        )
+    elif errors.get("held out", 0.0) > errors["before"]:
+        doubts.append(
+            "The estimate is worse than the prior on counts that it has not seen. Lower the strength, or "
+            "leave it to cross-validation."
+        )
+    if abs(level - 1) > _OTHER_LEVEL:
+        doubts.append(
+            f"The prior has {level:.0%} of the counted vehicles. Check that the counts and the matrices "
+            "cover the same period and the same vehicles."
+        )
+    return doubts
+
+
+def _matrices(inputs: Inputs, factors: Sequence[Floats]) -> dict[str, Matrix]:
+    """The cores of a class move together. Intrazonal and unreachable trips are in no pair, so they stay."""
+    matrices = {}
+    for request, users, factor in zip(inputs.request.classes, inputs.problem.classes, factors, strict=True):
+        cores = {name: np.nan_to_num(np.array(core, float)) for name, core in request.matrix.cores.items()}
+        for core in cores.values():
+            core[users.pairs.origin, users.pairs.destination] *= factor
+        matrices[users.name] = Matrix(request.matrix.zones, cores)
+    return matrices

@@ -1,0 +1,115 @@
+"""A validation as text, as a page, as a workbook and as a map."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from pathlib import Path
+
+import pandas as pd
+
+from clogit_plugin.errors import counted
+from clogit_plugin.formats.files import PathLike
+from clogit_plugin.maps.count_charts import scatter_chart
+from clogit_plugin.maps.count_layer import count_layer, error_map
+from clogit_plugin.maps.geopackage import save_layers
+from clogit_plugin.maps.link_result import NOT_CONVERGED, LinkResult, all_converged, flagged
+from clogit_plugin.maps.network import Network
+from clogit_plugin.maps.spreadsheets import write_tables
+from clogit_plugin.studies.output import output_folder
+from clogit_plugin.studies.pages import Section, as_text, write_page
+
+FILES = ("validation.html", "validation.xlsx", "validation.gpkg")
+_WORST_SITES = 10
+
+
+@dataclass(frozen=True, repr=False)
+class Validation:
+    """What `validate` found. Every table has the column `result`."""
+
+    statistics: pd.DataFrame  # by, group, counts, rmse, percent_rmse, r2, slope, ratio, mean_geh, geh_below_5
+    criteria: pd.DataFrame  # criterion, target, cases, share, met; met is NA where a rule is not applied
+    counts: pd.DataFrame  # each count, with modelled, error, percent_error and geh
+    screenlines: pd.DataFrame
+    journey_times: pd.DataFrame
+    hours: float
+    warnings: Sequence[str]
+    _results: Sequence[LinkResult]
+    _network: Network
+
+    def __repr__(self) -> str:
+        return f"<Validation: {self._headline}>"
+
+    @property
+    def converged(self) -> bool | None:
+        """Returns False if any result did not converge, and None if one does not say."""
+        return all_converged(*self._results)
+
+    @property
+    def _headline(self) -> str:
+        names = ", ".join(
+            each.label + f" ({NOT_CONVERGED})" * (each.converged is False) for each in self._results
+        )
+        number = counted(len(self.counts) // len(self._results), "count")
+        return f"{names} against {number} of {self.hours:g} hour{'s' * (self.hours != 1)}."
+
+    def _by(self, kind: str) -> pd.DataFrame:
+        return _side_by_side(self.statistics[self.statistics.by == kind].drop(columns="by"), "group")
+
+    def summary(self) -> str:
+        """Returns the overall fit and TAG's criteria, as text."""
+        tables = (self._by("all"), _side_by_side(self.criteria, "criterion"))
+        return "\n\n".join([self._headline, *map(as_text, tables)])
+
+    def write(self, folder: PathLike) -> list[Path]:
+        """Write the report as HTML, as Excel, and as a GeoPackage that opens styled in QGIS.
+
+        Args:
+            folder: It is made if need be.
+
+        Returns:
+            The files.
+        """
+        page, workbook, geopackage = (output_folder(folder) / name for name in FILES)
+        sites, largest = dict(list(self.counts.groupby("result", sort=False))), self.counts.error.abs().max()
+        layers = [
+            count_layer(sites[each.name], "counts" + f"_{place}" * (place > 1), each, self._network, largest)
+            for place, each in enumerate(self._results, 1)
+        ]
+        save_layers(layers, geopackage)
+        names = ("statistics", "criteria", "counts", "screenlines", "journey_times")
+        sheets = {name: getattr(self, name) for name in names if len(getattr(self, name))}
+        write_tables({name: flagged(table, self.converged) for name, table in sheets.items()}, workbook)
+        alarm = "Some flows on this page are not an equilibrium." * (self.converged is False)
+        sections = self._sections(sites, error_map(layers, self._network))
+        write_page(page, "Validation", self._headline, sections, self.warnings, alarm)
+        return [page, workbook, geopackage]
+
+    def _sections(self, sites: dict[str, pd.DataFrame], errors: str) -> list[Section]:
+        panels = {name: (table["count"], table.modelled) for name, table in sites.items()}
+        fit_note = "R² and the slope are of the line that best fits modelled on counted vehicles."
+        fit_note += f" GEH is of the average hour: count / {self.hours:g}." * (self.hours != 1)
+        sections = [
+            Section(
+                "Fit to the counts", fit_note, scatter_chart(panels, "Counted", "Modelled"), self._by("all")
+            ),
+            Section("Criteria of TAG unit M3.1", table=_side_by_side(self.criteria, "criterion")),
+            Section("Errors", f"Size shows the error in vehicles. {self._network.credit}", errors),
+            *(Section(f"Worst sites of {name}", table=_worst(table)) for name, table in sites.items()),
+            *(Section(f"By {kind}", table=self._by(kind)) for kind in ("volume", "link type", "class")),
+            Section("Screenlines", table=_side_by_side(self.screenlines, "screenline")),
+            Section("Journey times", table=_side_by_side(self.journey_times, "route")),
+        ]
+        return [each for each in sections if each.table is None or len(each.table)]
+
+
+def _side_by_side(table: pd.DataFrame, key: str) -> pd.DataFrame:
+    """The results' rows for each key, together."""
+    order = pd.factorize(table[key])[0].argsort(kind="stable")
+    return table.iloc[order][[key, *table.columns.drop(key)]]
+
+
+def _worst(sites: pd.DataFrame) -> pd.DataFrame:
+    about = [
+        name for name in ("site", "name", "link_type", "class") if name in sites and (sites[name] != "").any()
+    ]
+    worst = sites.dropna(subset="geh").nlargest(_WORST_SITES, "geh")
+    return worst[[*about, "count", "modelled", "error", "percent_error", "geh"]]
