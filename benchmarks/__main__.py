@@ -11,7 +11,7 @@ from pathlib import Path
 
 os.environ["AEQ_SHOW_PROGRESS"] = "FALSE"
 
-from benchmarks import calibration, cases, commands, complete, route_sets, scale, search, solvers
+from benchmarks import calibration, cases, commands, complete, route_sets, scale, schemes, search, solvers
 from benchmarks.common import Row, warm_up
 
 
@@ -26,6 +26,8 @@ PARTS = {
     "towns": complete.towns,
     "austin": complete.austin,
     "regional": complete.regional,
+    "appraisal": schemes.appraising,
+    "turns": schemes.turning,
     "search": search.searching,
     "solvers": solvers.solving,
     "saving": search.saving,

@@ -73,7 +73,7 @@ def with_peak_memory(action: Callable[[], Any]) -> tuple[Any, float]:
     peak = 0
     with ThreadPoolExecutor(1) as pool:
         running = pool.submit(action)
-        while not wait([running], timeout=0.02).done:
+        while not wait([running], timeout=0.05).done:
             peak = max(peak, psutil.Process().memory_info().rss)
     return running.result(), peak / 1e9
 

@@ -39,7 +39,7 @@ class Piece(NamedTuple):
     part: Part
     routes: slice  # within the model's route arrays
     travellers: Travellers
-    scratch: Scratch
+    scratch: tuple[Scratch, Scratch]
 
     def unpack(self) -> FlatRoutes:
         return self.route_set.unpack(self.part)
@@ -78,6 +78,10 @@ def dot(left: Floats, right: Floats) -> float:
     return float(np.einsum("i,i", left, right))
 
 
+def _entropy(flow: Floats) -> float:
+    return dot(flow, np.log(np.maximum(flow, 1e-300)))
+
+
 class Model:
     def __init__(self, problem: Problem, route_sets: Sequence[RouteSet], workers: Workers) -> None:
         self.problem, self.route_sets, self.workers = problem, route_sets, workers
@@ -93,7 +97,7 @@ class Model:
                 part,
                 slice(starts[index] + part.routes.start, starts[index] + part.routes.stop),
                 Travellers(users.demand[part.pairs], users.choice.theta, users.choice.beta),
-                part.scratch(),
+                (part.scratch(), part.scratch()),
             )
             for index, (users, routes) in enumerate(zip(problem.classes, route_sets, strict=True))
             for part in routes.parts
@@ -193,7 +197,7 @@ class Model:
         return np.sum([users.pce * users.roads.onto_links(flow) for users, flow in by_class], axis=0)
 
     def volume(self, flow: Floats) -> Floats:
-        return self._sum_volumes(lambda p, out: load_routes(p.part.block, flow[p.routes], p.scratch, out))
+        return self._sum_volumes(lambda p, out: load_routes(p.part.block, flow[p.routes], p.scratch[0], out))
 
     def load(self, volume: Floats, held_overlap: Floats | None = None) -> Loading:
         time = self.time(volume)
@@ -239,7 +243,7 @@ class Model:
     def _sums_of_roads(self, values: Sequence[Floats]) -> Floats:
         sums = np.empty(self.route_count)
         self.workers.map(
-            lambda p: sum_along_routes(p.part.block, values[p.class_index], p.scratch, sums[p.routes]),
+            lambda p: sum_along_routes(p.part.block, values[p.class_index], p.scratch[0], sums[p.routes]),
             self.pieces,
         )
         return sums
@@ -271,7 +275,7 @@ class Model:
         return change
 
     def volume_response(self, flow: Floats, time_change: Floats, flow_change: Floats) -> Floats:
-        """How volumes change with small changes of link times, overlap held. Also fills `flow_change`."""
+        """How volumes change with small changes of link times, overlap held. Fills `flow_change` too."""
         changes = self._on_roads(lambda _: time_change)
 
         def respond(p: Piece, out: Floats) -> None:
@@ -293,8 +297,8 @@ class Model:
             return np.nan
         delay, preload = self.problem.delay, self.problem.preload
         total = float(delay.integral(volume + preload).sum() - self._preload_integral)
-        for users, routes in zip(self.problem.classes, self.class_routes, strict=True):
-            entropy = dot(flow[routes], np.log(np.maximum(flow[routes], 1e-300)))
+        for index, (users, routes) in enumerate(zip(self.problem.classes, self.class_routes, strict=True)):
+            entropy = sum(self.workers.map(lambda p: _entropy(flow[p.routes]), self.pieces_of(index)))
             total += users.pce * (
                 entropy / users.choice.theta + dot(flow[routes], self._fixed_route_cost[routes])
             )

@@ -2,7 +2,11 @@ import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
+from scipy.sparse import csr_array
+from scipy.sparse.csgraph import dijkstra
 
+from clogit_plugin.core.routes.network import build_network
+from clogit_plugin.core.routes.shortest import grow_tree, new_tree
 from tests.support import reference
 from tests.support.networks import generated, sioux_falls, small
 
@@ -124,3 +128,19 @@ def test_routes_are_searched_again_only_when_they_would_differ():
     assignment.execute()
     edited = case.with_links(free_flow_time_ab=case.links.distance, free_flow_time_ba=case.links.distance)
     assert assignment.results().equals(edited.solved().results())
+
+
+@pytest.mark.parametrize("decades", [0, 3, 60])
+def test_trees_agree_with_scipy_on_costs_of_any_spread(decades):
+    random = np.random.default_rng(decades)
+    tail, head = np.unique(random.integers(0, 400, (3000, 2)), axis=0).T
+    network = build_network(tail, head, np.arange(len(tail)), 5, block_zones=False)
+    cost, tree = 10 ** (decades * random.random(len(network.tail))), new_tree(network)
+    order = tree.order[: grow_tree(network, cost, 0, tree)]
+    expected = dijkstra(csr_array((cost, (network.tail, network.head)), shape=(400, 400)), indices=0)
+    assert (
+        tree.cost.tolist() == expected.tolist()
+        and len(set(order)) == len(order) == np.isfinite(expected).sum()
+    )
+    place = dict(zip(order, range(400), strict=False))
+    assert all(place[network.tail[tree.arc[node]]] < place[node] for node in order[1:])

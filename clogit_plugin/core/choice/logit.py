@@ -6,7 +6,7 @@ import numpy as np
 
 from clogit_plugin.core.arrays import Floats, Offsets
 from clogit_plugin.core.compiled import kernel
-from clogit_plugin.core.routes.store import Block, Scratch, load_routes, sum_along_routes
+from clogit_plugin.core.routes.store import Block, Scratch, load_up_trees, sum_down_trees, trees_of
 
 
 class Travellers(NamedTuple):
@@ -47,7 +47,8 @@ def flow_response(first_route: Offsets, route_flow: Floats, theta: float, values
             values[route] = theta * route_flow[route] * (mean - values[route])
 
 
-# The two kernels below only chain others. One call per block keeps threads from queuing for the interpreter.
+# The two kernels below are `sum_along_routes`, one of those above, and `load_routes` in one pass, an origin
+# at a time while its trees are in the cache. What a pair's routes share, the way along the tree, cancels.
 
 
 @kernel
@@ -56,15 +57,32 @@ def choose_and_load(
     travellers: Travellers,
     road_cost: Floats,
     overlap: Floats,
-    scratch: Scratch,
+    scratch: tuple[Scratch, Scratch],
     route_flow: Floats,
     road_flow: Floats,
 ) -> None:
-    sum_along_routes(block, road_cost, scratch, route_flow)
-    for route in range(len(route_flow)):
-        route_flow[route] += travellers.beta * overlap[route]
-    split_demand(block.first_route, travellers.demand, travellers.theta, route_flow)
-    load_routes(block, route_flow, scratch, road_flow)
+    costs, flows = scratch
+    for origin in range(len(block.first_pair) - 1):
+        trees = trees_of(block, origin)
+        sum_down_trees(trees, road_cost, costs)
+        flows.node[: len(trees.node_parent)] = flows.detour[: len(trees.detour_parent)] = 0.0
+        for pair in range(block.first_pair[origin], block.first_pair[origin + 1]):
+            routes = range(np.uint64(block.first_route[pair]), np.uint64(block.first_route[pair + 1]))
+            least, total = np.inf, 0.0
+            for route in routes:
+                route_flow[route] = cost = (
+                    costs.detour[block.route_detour[route]] + travellers.beta * overlap[route]
+                )
+                least = cost if cost < least else least
+            for route in routes:
+                route_flow[route] = np.exp(travellers.theta * (least - route_flow[route]))
+                total += route_flow[route]
+            scale = travellers.demand[pair] / total
+            for route in routes:
+                route_flow[route] *= scale
+                flows.detour[block.route_detour[route]] += route_flow[route]
+            flows.node[block.pair_node[pair]] += travellers.demand[pair]
+        load_up_trees(trees, flows, road_flow)
 
 
 @kernel
@@ -73,13 +91,29 @@ def respond_and_load(
     theta: float,
     route_flow: Floats,
     road_cost_change: Floats,
-    scratch: Scratch,
+    scratch: tuple[Scratch, Scratch],
     route_change: Floats,
     road_change: Floats,
 ) -> None:
-    sum_along_routes(block, road_cost_change, scratch, route_change)
-    flow_response(block.first_route, route_flow, theta, route_change)
-    load_routes(block, route_change, scratch, road_change)
+    """An empty `route_change` is not filled."""
+    costs, flows = scratch
+    for origin in range(len(block.first_pair) - 1):
+        trees = trees_of(block, origin)
+        sum_down_trees(trees, road_cost_change, costs)
+        flows.node[: len(trees.node_parent)] = flows.detour[: len(trees.detour_parent)] = 0.0
+        for pair in range(block.first_pair[origin], block.first_pair[origin + 1]):
+            routes = range(np.uint64(block.first_route[pair]), np.uint64(block.first_route[pair + 1]))
+            demand = weighted = 0.0
+            for route in routes:
+                demand += route_flow[route]
+                weighted += route_flow[route] * costs.detour[block.route_detour[route]]
+            mean = weighted / demand if demand > 0.0 else 0.0
+            for route in routes:
+                change = theta * route_flow[route] * (mean - costs.detour[block.route_detour[route]])
+                flows.detour[block.route_detour[route]] += change
+                if len(route_change):
+                    route_change[route] = change
+        load_up_trees(trees, flows, road_change)
 
 
 def probabilities(first_route: Offsets, theta: float, perceived_cost: Floats) -> Floats:

@@ -245,15 +245,21 @@ def load_routes(block: Block, route_flow: Floats, flows: Scratch, road_flow: Flo
                 flows.detour[block.route_detour[route]] += route_flow[route]
                 arriving += route_flow[route]
             flows.node[block.pair_node[pair]] += arriving
-        for detour in range(len(trees.detour_parent) - 1, 0, -1):
-            flow = flows.detour[detour]
-            flows.detour[trees.detour_parent[detour]] += flow
-            road_flow[trees.detour_road[detour]] += flow
-            flows.node[trees.detour_tail[detour]] += flow
-            flows.node[trees.detour_head[detour]] -= flow
-        for node in range(len(trees.node_parent) - 1, 0, -1):
-            flows.node[trees.node_parent[node]] += flows.node[node]
-            road_flow[trees.node_road[node]] += flows.node[node]
+        load_up_trees(trees, flows, road_flow)
+
+
+@subroutine
+def load_up_trees(trees: Trees, flows: Scratch, road_flow: Floats) -> None:
+    """From the flows that end at each node and detour, to those on the roads."""
+    for detour in range(len(trees.detour_parent) - 1, 0, -1):
+        flow = flows.detour[detour]
+        flows.detour[trees.detour_parent[detour]] += flow
+        road_flow[trees.detour_road[detour]] += flow
+        flows.node[trees.detour_tail[detour]] += flow
+        flows.node[trees.detour_head[detour]] -= flow
+    for node in range(len(trees.node_parent) - 1, 0, -1):
+        flows.node[trees.node_parent[node]] += flows.node[node]
+        road_flow[trees.node_road[node]] += flows.node[node]
 
 
 @kernel

@@ -82,7 +82,7 @@ def solve_time_change(
     model: Model, loading: Loading, slope: Floats, residual: Floats, tolerance: float
 ) -> Floats:
     """D Δv of (I + H D) Δv = residual, from the symmetric form (I + D^½ H D^½) y = D^½ residual."""
-    root, unused = np.sqrt(slope), np.empty(model.route_count)
+    root, unused = np.sqrt(slope), np.empty(0)
 
     def multiply(vector: Floats) -> Floats:
         return vector - root * model.volume_response(loading.chosen_flow, root * vector, unused)

@@ -1,0 +1,88 @@
+"""An appraisal beside a default run, and runs with turn restrictions beside runs without."""
+
+import os
+import tempfile
+from collections.abc import Iterator
+from contextlib import redirect_stdout
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from benchmarks import cases
+from benchmarks.common import THREADS, Row, best_of, ours, run_seconds, seconds
+from clogit_plugin import appraise, run
+from clogit_plugin.cli.main import main
+from tests.support.networks import Case, from_tntp
+
+THETA, GAP = 0.5, 1e-6
+
+
+def _default(case: Case) -> Any:
+    return ours(case, 10, THETA, GAP, search={})
+
+
+def _appraisal(name: str, case: Case) -> Row:
+    """The scheme makes the link with the most vehicle time 10% faster."""
+    taken = run_seconds(base := _default(case))
+    links = base.results()
+    busiest = case.links.link_id == (links.PCE_AB * links.Congested_Time_AB).idxmax()
+    scheme, found = case.with_links(free_flow_time=case.links.free_flow_time * (1 - 0.1 * busiest)), []
+    sides = _default(case), _default(scheme)
+    appraising = seconds(lambda: found.append(appraise(*sides)))
+    if not found[0].converged:
+        raise SystemExit(f"A benchmark's appraisal did not converge:\n{found[0].summary()}")
+    return Row(f"Appraisal of one scheme, {name}", appraising, "a default run", taken)
+
+
+def appraising(tntp: Path) -> Iterator[Row]:
+    _appraisal("", from_tntp(tntp / "SiouxFalls"))  # compiles
+    for name in ("Anaheim", "Winnipeg", cases.AUSTIN):
+        if (tntp / name).is_dir():
+            yield _appraisal(name, from_tntp(tntp / name))
+
+
+def _turns_at(case: Case, share: float) -> pd.DataFrame:
+    """One turn at each of a random share of the nodes. Half are banned, and half cost half a minute."""
+    links = case.links[["a_node", "b_node"]]
+    turns = links.set_axis(["from_node", "via_node"], axis=1).merge(
+        links.set_axis(["via_node", "to_node"], axis=1)
+    )
+    turns = turns[(turns.from_node != turns.to_node) & ~turns.isin(case.zones).any(axis=1)]
+    turns = turns[turns.groupby("via_node").via_node.transform("size") > 2].sample(frac=1, random_state=0)
+    turns = turns.drop_duplicates("via_node").head(round(share * links.a_node.nunique()))
+    return turns.assign(penalty=np.resize([np.inf, 0.5], len(turns)))
+
+
+def turning(tntp: Path) -> Iterator[Row]:
+    if (tntp / cases.AUSTIN).is_dir():
+        restricted = _default(case := from_tntp(tntp / cases.AUSTIN))
+        restricted.set_turn_restrictions(_turns_at(case, 0.05))
+        restricted.set_skip_unreachable()
+        yield Row(
+            "Turns at 5% of Austin's nodes", run_seconds(restricted), "none", run_seconds(_default(case))
+        )
+    if "GMNS_DIR" in os.environ:
+        yield Row(
+            "Turns at all of Lima's nodes", _lima_seconds("--ban-unlisted-turns"), "none", _lima_seconds()
+        )
+
+
+def _lima_seconds(*flags: str) -> float:
+    with (
+        tempfile.TemporaryDirectory() as scratch,
+        Path(os.devnull).open("w") as nowhere,
+        redirect_stdout(nowhere),
+    ):
+        project = Path(scratch) / "lima"
+        main(["import-gmns", str(Path(os.environ["GMNS_DIR"]) / "lima"), str(project), *flags])
+
+        def once() -> float:
+            settings = {"matrix": "demand", "theta": THETA, "threads": THREADS, "skip_unreachable": True}
+            saved = run(project, name="run", overwrite=True, **settings)
+            if not saved.converged:
+                raise SystemExit(f"A benchmark run did not converge:\n{saved.summary()}")
+            return sum(saved.record["seconds"].values())
+
+        return best_of(3, once)
