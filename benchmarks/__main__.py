@@ -11,7 +11,18 @@ from pathlib import Path
 
 os.environ["AEQ_SHOW_PROGRESS"] = "FALSE"
 
-from benchmarks import calibration, cases, commands, complete, route_sets, scale, schemes, search, solvers
+from benchmarks import (
+    calibration,
+    cases,
+    commands,
+    complete,
+    estimation,
+    route_sets,
+    scale,
+    schemes,
+    search,
+    solvers,
+)
 from benchmarks.common import Row, warm_up
 
 
@@ -32,6 +43,7 @@ PARTS = {
     "solvers": solvers.solving,
     "saving": search.saving,
     "calibration": _calibrating,
+    "estimation": estimation.austin,
     "commands": commands.command_line,
     "robustness": solvers.robustness,
     "scale": scale.scaling,

@@ -23,6 +23,7 @@ def _spellings(*stems: str) -> tuple[str, ...]:
 _ORIGIN = (*_spellings("origin", "orig", "from", "o"), "row", "i")
 _DESTINATION = (*_spellings("destination", "dest", "to", "d"), "column", "col", "j")
 _ROW_NUMBER = ("id", "fid", "ogcfid", "objectid", "index", "unnamed0")
+_NUMBER_LIKE = "^[^\\pL]*[0-9]"
 _COUNTED = "trips"  # the core of a list of single trips
 _EXPECTED = (
     "A long OD table has the headings origin, destination and trips. A square one has the zone IDs in its "
@@ -76,6 +77,9 @@ def _long_matrix(file: Path, table: Table, named: Sequence[str]) -> Matrix:
     # In a list of single trips, a further column may be an age as well as an expansion factor.
     mark_of_list = _mark_of_single_trips(table)
     counts_rows = mark_of_list is not None and not any(map(names_trips, values))
+    if counts_rows and values and not named and not _has_numbers(table, str(mark_of_list)):
+        counts_rows = False  # labels such as T1 also head the rows of ordinary tables
+        warn(f"{file}: took {first_few(values)} as trips. If each row is one trip, give --core {_COUNTED}.")
     if named:
         counts_rows &= not set(map(str.casefold, named)) <= set(map(str.casefold, values))
     if not values and not counts_rows:
@@ -106,6 +110,10 @@ def _mark_of_single_trips(table: Table) -> str | None:
     return next((table.header[at] for at in marks if table.column(at).matches("[0-9]").any()), None)
 
 
+def _has_numbers(table: Table, heading: str) -> bool:
+    return bool(table.column(table.header.index(heading)).matches(_NUMBER_LIKE).any())
+
+
 def _value_columns(
     file: Path, table: Table, zone_columns: tuple[int, int], named: Sequence[str]
 ) -> dict[str, Cells]:
@@ -118,7 +126,7 @@ def _value_columns(
         if index in zone_columns or is_row_number:
             continue
         cells = table.column(index)
-        if not cells.matches("^[^\\pL]*[0-9]").any():
+        if not cells.matches(_NUMBER_LIKE).any():
             without_numbers += [repr(name)] if name else []
         elif names_something_else(name, table.header) and name.casefold() not in map(str.casefold, named):
             not_trips.append(repr(name))

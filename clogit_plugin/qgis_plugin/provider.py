@@ -12,6 +12,7 @@ from .appraise import Appraise
 from .result_maps import CompareResults, SelectLink, ShowRoutes
 from .set_up import SetUp
 from .sue import Assign
+from .validate import Validate
 
 
 class Provider(QgsProcessingProvider):
@@ -36,7 +37,7 @@ class Provider(QgsProcessingProvider):
         options.remove_from_processing()
 
     def loadAlgorithms(self) -> None:
-        for algorithm in (Assign, Appraise, ShowRoutes, SelectLink, CompareResults, SetUp):
+        for algorithm in (Assign, Appraise, Validate, ShowRoutes, SelectLink, CompareResults, SetUp):
             self.addAlgorithm(algorithm())
 
     def supportedOutputVectorLayerExtensions(self) -> list[str]:

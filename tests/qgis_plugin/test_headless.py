@@ -280,3 +280,15 @@ def test_the_console_example_of_the_docs(qgis, project):
     report = "answer = [each.name() for each in QgsProject.instance().mapLayers().values()]"
     assert qgis.execute(f"{block.code}\n{report}") == ["am_peak: routes from 1 to 20"]
     assert clogit_plugin.load_result(qgis.folder / "model", "am_peak").converged
+
+
+@pytest.mark.parametrize("kind", ["SCHEME_SCENARIO", "SCHEME_CONFIG"])
+def test_an_appraisal_loads_its_difference_and_its_zones(qgis, project, scheme, kind):
+    (project / "scheme.yml").write_text("closed_links: [28]")
+    given = {"SCHEME_SCENARIO": "scheme", "SCHEME_CONFIG": project / "scheme.yml"}
+    ran = qgis.run("appraise", project, BASE | {kind: given[kind], "THROUGH_CENTROIDS": "yes"}, load=True)
+    assert ran.refusal is None and ran.outputs["CONVERGED"]
+    assert ran.layers == dict.fromkeys(["scheme minus the base", "scheme: benefit by origin"], "RuleRenderer")
+    assert (ran.outputs["BENEFIT"] < -1000) == (kind == "SCHEME_CONFIG")
+    base = clogit_plugin.load_result(project, "base_base").results()
+    assert ran.rows.other_tot.tolist() == pytest.approx(base.PCE_tot.tolist())
