@@ -1,8 +1,10 @@
 """Tables of traffic counts. IDs stay text here, because only a network can say what they name."""
 
 import os
+from collections.abc import Iterable
 from contextlib import suppress
 from dataclasses import dataclass
+from pathlib import Path
 from typing import Annotated, Literal
 
 import numpy as np
@@ -15,6 +17,7 @@ from clogit_plugin.formats.files import PathLike, reading
 from clogit_plugin.formats.limits import MAX_TEXT_BYTES
 from clogit_plugin.formats.link_table import read_directions
 from clogit_plugin.formats.table import find_column, heading_key, read_table
+from clogit_plugin.formats.text import Encoding, guessed_encoding_note
 
 LINK, FROM, VIA, TO = ID_COLUMNS = ("link_id", "from_node_id", "via_node_id", "to_node_id")
 _KEPT_LINK = "gmnslinkid"
@@ -47,6 +50,7 @@ class Columns:
     header: list[str]
     cells: list[Cells]
     delimiter: str | None  # None for a DataFrame, whose numbers are in no doubt
+    encoding: Encoding | None = None
 
     @classmethod
     def of(cls, given: pd.DataFrame | PathLike, what: str, keys: list[str], expected: str) -> "Columns":
@@ -62,7 +66,7 @@ class Columns:
         with reading(given, MAX_TEXT_BYTES) as file:
             table = read_table(file, [lambda row, below: _id_column(row, below, keys)], expected)
         cells = [table.column(index) for index in range(len(table.header))]
-        return cls(str(file), table.header, cells, table.delimiter)
+        return cls(str(file), table.header, cells, table.delimiter, table.encoding)
 
     def find(self, *keys: str) -> Cells | None:
         index = find_column(self.header, keys, self.source)
@@ -78,6 +82,12 @@ class Columns:
                 f"Its headings are {first_few(self.header, 20)}. {advice}"
             )
         return cells
+
+    def check_names(self, names: Iterable[str]) -> None:
+        """Warn if these names, which reach a report, rest on a guess at the code page."""
+        doubtful = next((name for name in names if not name.isascii()), None)
+        if doubtful and self.encoding and self.encoding.guessed:
+            warn(guessed_encoding_note(Path(self.source), self.encoding, doubtful))
 
     def mark(self, *numbers: Cells | None) -> str:
         present = [cells for cells in numbers if cells is not None]
@@ -145,6 +155,7 @@ def read_counts(counts: pd.DataFrame | PathLike, options: CountOptions | None = 
             f"{columns.source} has counts without a link or two nodes, in line "
             f"{first_few(rows.index[nameless])}. Fill those in."
         )
+    columns.check_names([*rows["class"], *rows.screenline])
     whole = pd.DataFrame({name: whole_ids(rows[name], mark) for name in ID_COLUMNS})
     link_column = find_column(columns.header, _HEADINGS[LINK])
     is_kept = link_column is not None and heading_key(columns.header[link_column]) == _KEPT_LINK

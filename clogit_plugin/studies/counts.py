@@ -1,5 +1,7 @@
 """Traffic counts on a network: what each one counts, and which of them share a road."""
 
+from collections.abc import Iterable
+from contextlib import suppress
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
@@ -136,15 +138,24 @@ def counts_for(given: CountTable, inputs: Inputs, folder: ProjectFolder | None) 
         )
     names = [users.name for users in inputs.problem.classes]
     numbers = {
-        name: names.index(find_name(name, names, "class")) if name else ALL_CLASSES
+        name: names.index(find_class(name, names, "class")) if name else ALL_CLASSES
         for name in counts.classes.unique()
     }
     return counts, Sites(len(counts), row, link, next_link, counts.classes.map(numbers).to_numpy()[row])
 
 
+def find_class(name: str, choices: Iterable[str], what: str) -> str:
+    try:
+        return find_name(name, choices, what)
+    except InputError as error:
+        raise InputError(f"{error} If the counts' column 'class' is not of vehicles, rename it.") from None
+
+
 def project_of(assignment: Any) -> ProjectFolder | None:
     """Only the project knows the IDs that an import kept."""
-    return None if assignment.project is None else ProjectFolder.of(assignment.project)
+    with suppress(InputError):  # an assignment can outlive its project
+        return None if assignment.project is None else ProjectFolder.of(assignment.project)
+    return None
 
 
 def _label(link: str, start: str, via: str, end: str, direction: int) -> str:

@@ -70,6 +70,12 @@ def test_zeros_are_missing_if_most_are_zero_and_either_way_it_is_said(placed):
         placed(most, zeros="counted")
 
 
+def test_a_guessed_code_page_is_said(tmp_path):
+    (tmp_path / "counts.csv").write_text("link_id,count,screenline\n1,5,Río\n", encoding="cp1252")
+    with pytest.warns(CLogitWarning, match="not in UTF-8.*Río"):
+        read_counts(tmp_path / "counts.csv")
+
+
 def test_the_ids_of_an_import(placed):
     shifted = streets({link: str(link - 1) for link in LINKS}, {node: f"n {node}" for node in range(1, 8)})
     with pytest.warns(CLogitWarning, match="taken to be those of the GMNS files") as caught:

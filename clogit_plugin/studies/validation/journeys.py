@@ -29,6 +29,7 @@ def read_journeys(given: pd.DataFrame | PathLike, streets: Streets, ids: str) ->
     paths = columns.need("links", _EXPECTED) if nodes is None else nodes
     observed = times.numbers(columns.mark(times), "time")
     times.refuse(observed <= 0, "time must be above 0")
+    columns.check_names(routes.text.to_pylist())
     names, findings, journeys = streets.names(ids), Findings(), []
     keys = (
         [names["tail"], names["head"]]

@@ -9,12 +9,12 @@ import pyarrow.compute as pc
 
 from clogit_plugin.core.analysis.counting import NO_TURN, Sites, passes
 from clogit_plugin.core.arrays import Floats, offsets
-from clogit_plugin.errors import InputError, find_name
+from clogit_plugin.errors import InputError
 from clogit_plugin.formats.path_files import ROUTE
 from clogit_plugin.inputs.links import TIME_COLUMNS, flow_columns
 from clogit_plugin.maps.link_result import LinkResult, flow_names
 from clogit_plugin.storage.saved import find_record
-from clogit_plugin.studies.counts import Counts
+from clogit_plugin.studies.counts import Counts, find_class
 from clogit_plugin.studies.streets import Streets
 from clogit_plugin.studies.validation.journeys import Journey
 
@@ -29,7 +29,7 @@ def link_vehicles(result: LinkResult, counts: Counts) -> Floats:
     choices = {core: [core] for core in cores} | _class_columns(result, cores)
     modelled = np.full(len(counts), np.nan)
     for name in counts.classes.unique():
-        own = choices[find_name(name, choices, f"class in {result.label!r} named")] if name else cores
+        own = choices[find_class(name, choices, f"class in {result.label!r} named")] if name else cores
         flow = np.sum([links.column(result.table, *flow_columns(core)[:2]) for core in own], axis=0)
         chosen = (counts.classes == name).to_numpy() & ~counts.is_turn
         modelled[chosen] = np.bincount(parts.row, flow[parts.link])[chosen]
@@ -52,7 +52,7 @@ def turn_vehicles(result: LinkResult, counts: Counts) -> Floats:
     """By count, from the path files. Zero for links."""
     links, sources = counts.streets.links, result.saved().route_sources()
     parts, modelled = counts.parts[counts.parts.next_link != NO_TURN], np.zeros(len(counts))
-    wanted = counts.classes.iloc[parts.row].map(lambda name: name and find_name(name, sources, "class"))
+    wanted = counts.classes.iloc[parts.row].map(lambda name: name and find_class(name, sources, "class"))
     for name, files in sources.items():
         row, link, next_link = parts[wanted.isin(["", name]).to_numpy()].to_numpy().T
         sites = Sites(len(counts), row, link, next_link, np.zeros_like(row))
