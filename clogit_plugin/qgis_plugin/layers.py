@@ -30,6 +30,7 @@ class _OpenLegend(QgsProcessingLayerPostProcessorInterface):
     def postProcessLayer(self, layer: Any, _context: Any, _feedback: Any) -> None:
         entry = self._project.layerTreeRoot().findLayer(layer)
         if entry is not None:
+            entry.setExpanded(False)  # the panel follows only a change, and may disagree with the entry
             entry.setExpanded(True)
 
 

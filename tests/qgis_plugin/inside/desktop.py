@@ -93,6 +93,11 @@ def layers():
     return QgsProject.instance().mapLayers().values()
 
 
+def collapsed_legends():
+    panel, entries = iface.layerTreeView(), QgsProject.instance().layerTreeRoot().findLayers()
+    return [entry.name() for entry in entries if not panel.isExpanded(panel.node2index(entry))]
+
+
 def run(dialog, cancel_when=None):
     finished, before = [], set(layers())
     dialog.algorithmFinished.connect(lambda succeeded, outputs: finished.append((succeeded, outputs)))
@@ -110,11 +115,7 @@ def run(dialog, cancel_when=None):
         "dialog_bar": messages(dialog.messageBar()),
         "main_bar": messages(iface.messageBar()),
         "layers": {layer.name(): layer.renderer().type() for layer in layers() if layer not in before},
-        "collapsed": [
-            each.name()
-            for each in QgsProject.instance().layerTreeRoot().findLayers()
-            if not each.isExpanded()
-        ],
+        "collapsed": collapsed_legends(),
     }
 
 
