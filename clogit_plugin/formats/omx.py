@@ -6,6 +6,7 @@ h5py is used directly, because the openmatrix package cuts large zone IDs to 32 
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager, suppress
 from importlib import import_module
+from io import BytesIO
 
 import h5py
 import numpy as np
@@ -53,7 +54,8 @@ def write_omx(path: PathLike, matrix: Matrix, description: str = "") -> None:
         if np.shape(core) != (size, size):
             raise InputError(f"Core {name!r} has the shape {np.shape(core)}, but there are {size:,} zones.")
 
-    with replacing(path) as draft, h5py.File(draft, "w") as omx:
+    # Built in memory, because HDF5 crashes the process when the disk fills.
+    with h5py.File(image := BytesIO(), "w") as omx:
         omx.attrs["OMX_VERSION"] = np.bytes_(b"0.2")
         omx.attrs["SHAPE"] = np.array([size, size], dtype=np.int32)
         if description:
@@ -68,6 +70,8 @@ def write_omx(path: PathLike, matrix: Matrix, description: str = "") -> None:
         # The Java library has no 64-bit integers.
         kind = next((kind for kind in (np.int32, np.uint32) if (zones.astype(kind) == zones).all()), np.int64)
         omx.create_group("lookup").create_dataset(MAIN_LOOKUP, data=zones, dtype=kind)
+    with replacing(path) as draft:
+        draft.write_bytes(image.getbuffer())
 
 
 @contextmanager

@@ -140,7 +140,7 @@ def _matrix_file(name: str, matrix: Matrix, file_format: str, description: str, 
 
 
 def _write_if_it_fits(write: Callable[[Path], None], matrix: Matrix, file: Path) -> None:
-    """HDF5 and a memory-mapped file both crash the process when the disk fills, and the run would be lost."""
+    """A memory-mapped .aem file crashes the process when the disk fills, and the run would be lost."""
     uncompressed = 8 * len(matrix.cores) * len(matrix.zones) ** 2
     if shutil.disk_usage(file.parent).free < 1.05 * uncompressed + MEGABYTE:
         raise OSError(errno.ENOSPC, "no room for a matrix")

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
@@ -124,6 +124,13 @@ class Counts:
 
 def counts_for(given: CountTable, inputs: Inputs, folder: ProjectFolder | None) -> tuple[Counts, Sites]:
     """The counts on the network of a run."""
+    names, labels = [users.name for users in inputs.problem.classes], set(given.rows["class"]) - {""}
+    if labels and set(map(str.casefold, labels)).isdisjoint(map(str.casefold, names)):
+        warn(
+            f"The column 'class' of {given.source} has {first_few(sorted(labels))}, and the classes are "
+            f"{first_few(names)}. It is left out, as if it held road classes: each count is of all vehicles."
+        )
+        given = replace(given, rows=given.rows.assign(**{"class": ""}))
     counts, links = Counts.on(given, Streets.of_inputs(inputs, folder)), inputs.links
     row, link, next_link = (counts.parts[name].to_numpy() for name in ("row", "link", "next_link"))
     if (preloaded := (np.bincount(link, minlength=len(links)) > 0) & (inputs.problem.preload > 0)).any():
@@ -136,7 +143,6 @@ def counts_for(given: CountTable, inputs: Inputs, folder: ProjectFolder | None) 
             f"No class may use the counted links {counts.describe(is_stranded)}, so the model "
             "puts no vehicles there. Check their IDs, directions and modes."
         )
-    names = [users.name for users in inputs.problem.classes]
     numbers = {
         name: names.index(find_class(name, names, "class")) if name else ALL_CLASSES
         for name in counts.classes.unique()

@@ -29,7 +29,7 @@ def test_the_command_writes_every_layer_with_a_style(project, clogit):
     first, second = assign(project, "a").results(), assign(project, "b", theta=0.2).results()
     flags = ["--od", 1, 20, "--od", 13, 8, "--any-of", "28:ab", HUGE_ID, "--compare", "b", "--json"]
     printed = clogit("map", project, "a", "--output", project / "m.gpkg", *flags)
-    said, layers = json.loads(printed.out), ["links", "routes", "select_link", "difference"]
+    said, layers = json.loads(printed.out.splitlines()[-1]), ["links", "routes", "select_link", "difference"]
     assert (said["output"], said["layers"], said["converged"]) == (str(project / "m.gpkg"), layers, True)
 
     def read(query):
@@ -103,7 +103,7 @@ def test_qgis_draws_the_styles_on_the_driving_side_and_marks_what_did_not_conver
     files = {side: tmp_path / f"{side}.gpkg" for side in ("right", "left")}
     for side, file in files.items():
         drive_on(project, side)
-        warning, said = map(
+        warning, *_, said = map(
             json.loads, clogit("map", project, "two way", "--output", file, *flags).out.splitlines()
         )
         assert "NOT CONVERGED" in warning["text"] and said["converged"] is False

@@ -338,3 +338,10 @@ def test_the_command_exits_3_without_an_equilibrium_and_2_for_bad_input(project,
     assert not (tmp_path / "calibrated.yml").exists()
     printed = clogit(*command, tmp_path / "none.csv", "--fit", "gamma", "--capacity-field", "capcity")
     assert printed.code == 2 and all(word in printed.err for word in ("none.csv", "gamma", "capcity"))
+
+
+def test_a_column_of_road_classes_is_left_out():
+    counts = table([2, 7, 12], [9740, 12500, 8770])
+    with pytest.warns(CLogitWarning, match="as if it held road classes"):
+        labelled = calibrate(sioux_falls().assignment(), counts.assign(**{"class": list("ABA")}), fit="theta")
+    assert labelled.theta == calibrate(sioux_falls().assignment(), counts, fit="theta").theta

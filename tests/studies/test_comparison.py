@@ -33,7 +33,9 @@ def test_routes_match_by_class_pair_and_links_whatever_their_rows(project):
 def test_a_small_case_by_hand(project, clogit):
     assign_trips(project, "a", {(1, 2): 10.0, (1, 3): 4.0}, max_routes=1)
     assign_trips(project, "b", {(1, 2): 7.0, (2, 1): 12.0}, max_routes=1)
-    said = json.loads(clogit("compare", project, "a", "b", "--output", project / "d.csv", "--json").out)
+    printed = clogit("compare", project, "a", "b", "--output", project / "d.csv", "--json")
+    warning, said = map(json.loads, printed.out.splitlines())
+    assert "different route sets" in warning["text"]
     assert said["link_rmse"] == pytest.approx(13 / math.sqrt(3)) == said["route_rmse"]  # of 3, 4 and −12
     assert said["text"].splitlines()[5].split() == ["3", "AB", "0.00", "12.00", "-12.00"]
     table = pd.read_csv(project / "d.csv", index_col="link_id")

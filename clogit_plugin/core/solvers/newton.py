@@ -48,11 +48,16 @@ def newton(model: Model, state: State, target_gap: float) -> Iterator[Step]:
         stiffness = 1 + theta * float(np.abs(slope * loading.chosen_volume).max())
         wanted = min(0.1, max(state.gap, 0.1 * target_gap / max(state.gap, 1e-300)))
         tolerance = 2 * wanted / np.sqrt(stiffness)
-        time_change = solve_time_change(model, loading, slope, residual, tolerance)
-        volume_change = residual + model.volume_response(loading.chosen_flow, time_change, flow_change)
-        reached, size = _search_line(model, loading, slope, volume_change, min(longest, 4 * size))
-        if reached is None:
+        # In a very stiff system, a rough solution may not lead downhill at all.
+        for accuracy in (tolerance, 1e-4 * tolerance):
+            time_change = solve_time_change(model, loading, slope, residual, accuracy)
+            volume_change = residual + model.volume_response(loading.chosen_flow, time_change, flow_change)
+            reached, tried = _search_line(model, loading, slope, volume_change, min(longest, 4 * size))
+            if reached is not None:
+                break
+        else:
             return
+        size = tried
         if model.overlap_moves:
             reached = model.load(reached.volume)
         flow = loading.chosen_flow + flow_change
