@@ -63,6 +63,7 @@ def assign_onward(
 class _Rounds:
     def __init__(self, model: Model, options: SolverOptions, start: Floats | None) -> None:
         self.model, self.options, self.start = model, options, start
+        self.flow: Floats | None = None  # by route: what makes the volumes `start`, after the first round
         self.rounds: list[Round] = []
         self.searches = [users.search for users in model.problem.classes]
         self.grows = any(search.grows for search in self.searches)
@@ -80,10 +81,13 @@ class _Rounds:
         """Grow the sets to their route gaps. Returns a result only if that used up the iterations."""
         gap = _ROUGHEST_GAP
         while len(self.rounds) < _MOST_ROUNDS:
-            state, iterations = approach(self.model, self._options_left(gap), self.start, self._show)
+            state, iterations = approach(
+                self.model, self._options_left(gap), self.start, self._show, self.flow
+            )
             if len(iterations) >= self._iterations_left:
                 return self._ended(audit(self.model, state.flow), iterations)
-            self.start, time, is_finite = state.loading.volume, state.loading.time, np.isfinite(state.gap)
+            self.start, self.flow = state.loading.volume, state.flow
+            time, is_finite = state.loading.time, np.isfinite(state.gap)
             del state  # growing needs the memory
             coverage = self._end_round(iterations, time)
             short = short_of_target(self.model.problem, coverage, _ROUGH_MARGIN)
@@ -102,8 +106,11 @@ class _Rounds:
     def exact_rounds(self) -> Solution:
         refreshes = 0
         while True:
-            solution = solve(self.model, self._options_left(self.options.gap), self.start, self._show)
+            solution = solve(
+                self.model, self._options_left(self.options.gap), self.start, self._show, self.flow
+            )
             equilibrium, outcome = solution.equilibrium, solution.outcome
+            self.start, self.flow = equilibrium.volume, equilibrium.flow
             coverage = self._end_round(solution.iterations, equilibrium.time, equilibrium)
             short = short_of_target(self.model.problem, coverage)
             refreshed = [
@@ -118,7 +125,7 @@ class _Rounds:
             )
             if obstacle:
                 return Solution(equilibrium, self.rounds, obstacle if short else outcome, coverage)
-            self.start, refreshes = equilibrium.volume, refreshes + 1
+            refreshes += 1
             del solution, equilibrium
 
     def _grow(self, coverage: Sequence[Coverage], classes: Sequence[int]) -> Outcome | None:
@@ -133,7 +140,9 @@ class _Rounds:
             return "stalled"
         if not has_room_for(added):
             return "out of memory"
-        self.model = self.model.grown(sets)
+        earlier, self.model = self.model, self.model.grown(sets)
+        if self.flow is not None:
+            self.flow = self.model.flows_after(earlier, self.flow)
         return None
 
     def _end_round(

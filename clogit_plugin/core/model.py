@@ -16,6 +16,7 @@ from clogit_plugin.core.choice.logit import (
     choose_and_load,
     flow_response,
     respond_and_load,
+    secant_flows,
     split_demand,
 )
 from clogit_plugin.core.choice.overlap import overlap
@@ -273,6 +274,19 @@ class Model:
             self.pieces,
         )
         return change
+
+    def secant(self, state: State, out: Floats) -> Floats:
+        """Route flows for `volume_response` that make it hold over the whole way from choices to flows."""
+        chosen = state.loading.chosen_flow
+        self.workers.map(
+            lambda p: secant_flows(state.flow[p.routes], chosen[p.routes], out[p.routes]), self.pieces
+        )
+        return out
+
+    def flows_after(self, earlier: "Model", flow: Floats) -> Floats:
+        """The route flows of the model that this one has grown from, and none on the new routes."""
+        added = np.diff(self.first_route - earlier.first_route)
+        return np.insert(flow, np.repeat(earlier.first_route[1:], added), 0.0)
 
     def volume_response(self, flow: Floats, time_change: Floats, flow_change: Floats) -> Floats:
         """How volumes change with small changes of link times, overlap held. Fills `flow_change` too."""

@@ -47,6 +47,18 @@ def flow_response(first_route: Offsets, route_flow: Floats, theta: float, values
             values[route] = theta * route_flow[route] * (mean - values[route])
 
 
+@kernel
+def secant_flows(flow: Floats, chosen_flow: Floats, out: Floats) -> None:
+    """The flows at which logit's slope is that of the secant from `chosen_flow` up to `flow`.
+
+    That is their logarithmic mean. A route that is chosen no less than it is used keeps its chosen flow.
+    """
+    for route in range(len(flow)):
+        used, chosen = flow[route], max(chosen_flow[route], 0.0)
+        is_far = used > 1.1 * chosen
+        out[route] = (used - chosen) / -np.log(max(chosen / used, 1e-300)) if is_far else chosen
+
+
 # The two kernels below are `sum_along_routes`, one of those above, and `load_routes` in one pass, an origin
 # at a time while its trees are in the cache. What a pair's routes share, the way along the tree, cancels.
 
@@ -95,7 +107,7 @@ def respond_and_load(
     route_change: Floats,
     road_change: Floats,
 ) -> None:
-    """An empty `route_change` is not filled."""
+    """`route_change` may be `route_flow` itself. If empty, it is not filled."""
     costs, flows = scratch
     for origin in range(len(block.first_pair) - 1):
         trees = trees_of(block, origin)

@@ -42,24 +42,29 @@ class FixedSetSolve:
 
 
 def solve(
-    model: Model, options: SolverOptions, start: Floats | None = None, watch: Watcher | None = None
+    model: Model,
+    options: SolverOptions,
+    start: Floats | None = None,
+    watch: Watcher | None = None,
+    flow: Floats | None = None,
 ) -> FixedSetSolve:
     """Iterate until the audited gap is at most `options.gap`.
 
     The first iteration is the logit loading on the empty network, or starts from the link volumes `start`.
+    The route flows that make those, if known, shorten the way.
     """
     # Overflow in a trial step shows as a gap that is not finite, and the step is then refused.
     with np.errstate(all="ignore"):
-        return _Loop(model, options, watch).solve(start)
+        return _Loop(model, options, watch).solve(start, flow)
 
 
 def approach(
-    model: Model, options: SolverOptions, start: Floats | None, watch: Watcher
+    model: Model, options: SolverOptions, start: Floats | None, watch: Watcher, flow: Floats | None = None
 ) -> tuple[State, list[Iteration]]:
     """As `solve`, but without the audit: for flows that only lead on to others."""
     with np.errstate(all="ignore"):
         loop = _Loop(model, options, watch)
-        steps = loop.begin(start)
+        steps = loop.begin(start, flow)
         while loop.best.gap > options.gap and len(loop.iterations) < options.max_iter and loop.step(steps):
             pass
         return loop.best, loop.iterations
@@ -75,12 +80,12 @@ class _Loop:
         self.model, self.options, self.watch = model, options, watch
         self.iterations: list[Iteration] = []
 
-    def begin(self, start: Floats | None) -> Iterator[tuple[str, Step]]:
+    def begin(self, start: Floats | None, flow: Floats | None) -> Iterator[tuple[str, Step]]:
         model, algorithm = self.model, import_module(f"{__package__}.{self.options.algorithm}")
         stages = algorithm.stages(self.options, start is not None)
         loading = model.load(np.zeros(model.problem.link_count) if start is None else start)
         is_newton = start is not None and stages[0].name == "newton"
-        settled = settle(model, loading, self.options.gap) if is_newton else None
+        settled = settle(model, loading, flow, self.options.gap) if is_newton else None
         self.state = self.best = settled or model.state(
             loading.chosen_flow, model.load(loading.chosen_volume)
         )
@@ -96,9 +101,9 @@ class _Loop:
             self._note(name, np.sqrt(squared_change / self.model.route_count), step.size)
         return step is not None
 
-    def solve(self, start: Floats | None) -> FixedSetSolve:
+    def solve(self, start: Floats | None, flow: Floats | None) -> FixedSetSolve:
         model, target = self.model, self.options.gap
-        steps, audit_below = self.begin(start), target
+        steps, audit_below = self.begin(start, flow), target
         while True:
             if (state := self.state).gap <= audit_below:
                 equilibrium = audit(model, state.flow)

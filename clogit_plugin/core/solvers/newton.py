@@ -4,6 +4,9 @@ With r = load(v) − v, D = diag(dt/dv) and H = −d load/dt, a step solves (I +
 same linear step, so they stay consistent with the volumes to rounding, and each loading also gives the gap.
 Far from equilibrium a few of them can dip below zero; the final flows never do.
 
+A route that has become much too dear is chosen by nobody, and its slope of zero would let the step overshoot
+far. So H takes the secant from a route's chosen flow to its present one, which near equilibrium is the slope.
+
 Commonality that follows congestion is held within a step and updated after it.
 """
 
@@ -14,6 +17,7 @@ from itertools import islice
 import numpy as np
 
 from clogit_plugin.core.arrays import Floats
+from clogit_plugin.core.choice.logit import secant_flows
 from clogit_plugin.core.model import Loading, Model, State, dot
 from clogit_plugin.core.options import SolverOptions
 from clogit_plugin.core.solvers.spectral import spectral
@@ -50,8 +54,9 @@ def newton(model: Model, state: State, target_gap: float) -> Iterator[Step]:
         tolerance = 2 * wanted / np.sqrt(stiffness)
         # In a very stiff system, a rough solution may not lead downhill at all.
         for accuracy in (tolerance, 1e-4 * tolerance):
-            time_change = solve_time_change(model, loading, slope, residual, accuracy)
-            volume_change = residual + model.volume_response(loading.chosen_flow, time_change, flow_change)
+            secant = _secant(model, state, room=flow_change)
+            time_change = solve_time_change(model, secant, slope, residual, accuracy)
+            volume_change = residual + model.volume_response(secant.chosen_flow, time_change, flow_change)
             reached, tried = _search_line(model, loading, slope, volume_change, min(longest, 4 * size))
             if reached is not None:
                 break
@@ -65,6 +70,13 @@ def newton(model: Model, state: State, target_gap: float) -> Iterator[Step]:
         yield Step(state, size)
 
 
+def _secant(model: Model, state: State, room: Floats) -> Loading:
+    """The loading whose slopes are the secants of `state`. Its volumes only have to be about right."""
+    volume = np.empty(len(state.loading.volume))
+    secant_flows(state.loading.volume, state.loading.chosen_volume, volume)
+    return state.loading._replace(chosen_flow=model.secant(state, room), chosen_volume=volume)
+
+
 def _within_reach(model: Model, state: State) -> State:
     """Far from equilibrium a linear model is not worth its cost, and a few plain steps get as far.
 
@@ -76,10 +88,10 @@ def _within_reach(model: Model, state: State) -> State:
     return state
 
 
-def settle(model: Model, loading: Loading, target_gap: float) -> State | None:
-    """Route flows for volumes that came without any: those of the first full step, which needs none."""
-    unknown = State(loading.chosen_flow, loading, gap=0.01)
-    steps = islice(newton(model, unknown, target_gap), _MOST_SETTLING_STEPS)
+def settle(model: Model, loading: Loading, flow: Floats | None, target_gap: float) -> State | None:
+    """The state after the first full step, which needs no route flows. Any `flow` only guides the steps."""
+    start = State(loading.chosen_flow if flow is None else flow, loading, gap=0.01)
+    steps = islice(newton(model, start, target_gap), _MOST_SETTLING_STEPS)
     return next((step.state for step in steps if step.size == 1), None)
 
 
