@@ -5,7 +5,7 @@ Route arrays hold every class, one after another. `volume` is in passenger-car e
 
 from collections.abc import Callable, Sequence
 from functools import cached_property
-from itertools import pairwise
+from itertools import chain, pairwise
 from typing import NamedTuple
 
 import numpy as np
@@ -163,8 +163,9 @@ class Model:
 
         def fill(piece: Piece) -> None:
             choice, length = piece.users.choice, times[piece.class_index]
-            if (choice.overlap, choice.gamma) == ("c-logit", 1) and not piece.users.roads.has_turns:
-                packed_overlap(piece.part, self._touched_by(piece), length, values[piece.routes])
+            if (choice.overlap, choice.gamma) == ("c-logit", 1):
+                has_turns = piece.users.roads.has_turns
+                packed_overlap(piece.part, self._touched_by(piece), length, has_turns, values[piece.routes])
             else:
                 values[piece.routes] = piece.overlap(length)
 
@@ -186,16 +187,21 @@ class Model:
     def road_costs(self, time: Floats) -> list[Floats]:
         return [users.roads.cost(time + users.fixed_cost) for users in self.problem.classes]
 
-    def _sum_volumes(self, load: Callable[[Piece, Floats], None]) -> Floats:
-        def road_flow(piece: Piece) -> Floats:
-            load(piece, flow := np.zeros(len(piece.users.roads)))
-            return flow
+    @cached_property
+    def _road_flows(self) -> list[Floats]:
+        """By class, a row for each piece. Fresh memory would cost a third of a loading."""
+        return [np.empty((len(routes.parts), len(routes.roads))) for routes in self.route_sets]
 
-        totals = [np.zeros(len(users.roads)) for users in self.problem.classes]
-        for piece, flow in zip(self.pieces, self.workers.map(road_flow, self.pieces), strict=True):
-            totals[piece.class_index] += flow
-        by_class = zip(self.problem.classes, totals, strict=True)
-        return np.sum([users.pce * users.roads.onto_links(flow) for users, flow in by_class], axis=0)
+    def _sum_volumes(self, load: Callable[[Piece, Floats], None]) -> Floats:
+        def fill(task: tuple[Piece, Floats]) -> None:
+            task[1].fill(0.0)
+            load(*task)
+
+        self.workers.map(fill, list(zip(self.pieces, chain(*self._road_flows), strict=True)))
+        by_class = zip(self.problem.classes, self._road_flows, strict=True)
+        return np.sum(
+            [users.pce * users.roads.onto_links(rows.sum(axis=0)) for users, rows in by_class], axis=0
+        )
 
     def volume(self, flow: Floats) -> Floats:
         return self._sum_volumes(lambda p, out: load_routes(p.part.block, flow[p.routes], p.scratch[0], out))

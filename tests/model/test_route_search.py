@@ -136,7 +136,7 @@ def test_trees_agree_with_scipy_on_costs_of_any_spread(decades):
     tail, head = np.unique(random.integers(0, 400, (3000, 2)), axis=0).T
     network = build_network(tail, head, np.arange(len(tail)), 5, block_zones=False)
     cost, tree = 10 ** (decades * random.random(len(network.tail))), new_tree(network)
-    order = tree.order[: grow_tree(network, cost, 0, tree)]
+    order = tree.order[: grow_tree(network, cost, 0, tree, np.inf)]
     expected = dijkstra(csr_array((cost, (network.tail, network.head)), shape=(400, 400)), indices=0)
     assert (
         tree.cost.tolist() == expected.tolist()
@@ -144,3 +144,7 @@ def test_trees_agree_with_scipy_on_costs_of_any_spread(decades):
     )
     place = dict(zip(order, range(400), strict=False))
     assert all(place[network.tail[tree.arc[node]]] < place[node] for node in order[1:])
+    is_near = expected <= (limit := np.median(expected))
+    order = tree.order[: grow_tree(network, cost, 0, tree, limit)]
+    assert tree.cost[is_near].tolist() == expected[is_near].tolist() and (tree.cost >= expected).all()
+    assert set(np.flatnonzero(is_near)) <= set(order) and not tree.first_entry.any()

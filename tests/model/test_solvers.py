@@ -2,6 +2,8 @@ import numpy as np
 import pytest
 
 from clogit_plugin import ConvergenceWarning, InputError
+from clogit_plugin.core.model import Model
+from clogit_plugin.core.solvers import newton
 from tests.support import reference
 from tests.support.networks import generated, public, sioux_falls
 
@@ -31,6 +33,16 @@ def test_nsagp_on_winnipeg(commonality):
 def test_newton_does_not_swing_on_berlins_steep_links():
     solved = public("Berlin-Center").solved(0.1, gap=1e-6, max_routes=10, search={"refresh_rounds": 0})
     assert len(solved.report()) < 50
+
+
+def test_secants_save_work_on_a_jammed_network_and_change_no_flow(monkeypatch):
+    case, respond, products = sioux_falls().scaled(2), Model.volume_response, []
+    monkeypatch.setattr(Model, "volume_response", lambda *given: products.append(1) or respond(*given))
+    by_secants, work = case.solved(10, max_routes=10, gap=1e-9), len(products)
+    monkeypatch.setattr(newton, "_secant", lambda _model, state, room: state.loading)
+    by_slopes = case.solved(10, max_routes=10, gap=1e-9)
+    assert work < 0.7 * (len(products) - work)
+    np.testing.assert_allclose(by_secants.results().PCE_tot, by_slopes.results().PCE_tot, rtol=1e-6)
 
 
 def test_auto_starts_with_nsagp_and_names_each_solver():

@@ -37,9 +37,9 @@ def find_touched(part: Part) -> Touched:
         room *= 4
 
 
-def packed_overlap(part: Part, touched: Touched, road_length: Floats, out: Floats) -> None:
+def packed_overlap(part: Part, touched: Touched, road_length: Floats, has_turns: bool, out: Floats) -> None:
     use, shared = (Scratch(np.zeros(part.most_nodes), np.zeros(part.most_detours)) for _ in range(2))
-    sums = _Sums(part.scratch(), use, shared, np.zeros(len(road_length)))
+    sums = _Sums(part.scratch(), use, shared, np.zeros(max(len(road_length), part.most_nodes)), has_turns)
     _similarity(part.block, touched, road_length, sums, out)
     np.log(out, out=out)
 
@@ -91,34 +91,39 @@ class _Sums(NamedTuple):
     use: Scratch  # zero between pairs
     shared: Scratch  # Σ w U up to here
     road_use: Floats  # of the detours' roads; zero between pairs
+    by_head: bool  # with turns, all the roads into a node are the same links, and `road_use` goes by node
 
 
 @subroutine
 def _share(trees: Trees, road_length: Floats, nodes: Indices, detours: Indices, sums: _Sums) -> None:
     """From `use` where routes end, to `shared` at every listed node and detour."""
-    _, use, shared, road_use = sums
+    _, use, shared, road_use, by_head = sums
+    cell = trees.detour_head if by_head else trees.detour_road
     for place in range(len(detours) - 1, -1, -1):
         detour = detours[np.uint64(place)]
         amount, use.detour[detour] = use.detour[detour], 0.0
         use.detour[trees.detour_parent[detour]] += amount
         use.node[trees.detour_tail[detour]] += amount
         use.node[trees.detour_head[detour]] -= amount
-        road_use[trees.detour_road[detour]] += amount
+        road_use[cell[detour]] += amount
     for place in range(len(nodes) - 1, -1, -1):
         node = nodes[np.uint64(place)]
         use.node[trees.node_parent[node]] += use.node[node]
     for place in range(len(nodes)):
         node = nodes[place]
-        along_road, use.node[node] = road_length[trees.node_road[node]] * use.node[node], 0.0
-        shared.node[node] = shared.node[trees.node_parent[node]] + along_road
+        amount, use.node[node] = use.node[node], 0.0
+        if by_head:
+            amount = road_use[node] = road_use[node] + amount
+        shared.node[node] = shared.node[trees.node_parent[node]] + road_length[trees.node_road[node]] * amount
     for place in range(len(detours)):
         detour = detours[place]
-        road = trees.detour_road[detour]
         extra = shared.node[trees.detour_tail[detour]] - shared.node[trees.detour_head[detour]]
-        along_road = road_length[road] * road_use[road]
+        along_road = road_length[trees.detour_road[detour]] * road_use[cell[detour]]
         shared.detour[detour] = shared.detour[trees.detour_parent[detour]] + extra + along_road
     for place in range(len(detours)):
-        road_use[trees.detour_road[detours[place]]] = 0.0
+        road_use[cell[detours[place]]] = 0.0
+    for place in range(len(nodes) * by_head):
+        road_use[nodes[place]] = 0.0
 
 
 @kernel

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from clogit_plugin.core.arrays import Floats
+from clogit_plugin.core.arrays import Floats, Integers
 from clogit_plugin.core.options import SearchOptions
 from clogit_plugin.core.routes.astar import Limits, new_search, prepare_search
 from clogit_plugin.core.routes.draft import Draft, has_overflowed, keep_flat_routes, new_draft, pack
@@ -89,7 +89,7 @@ class _OriginBuilder:
 
     def build(self, pairs: Pairs, known: Sequence[FlatRoutes]) -> Block:
         origin = int(pairs.origin[0])
-        reached = grow_tree(self.network, self.arc_cost, origin, self.tree)
+        reached = grow_tree(self.network, self.arc_cost, origin, self.tree, np.inf)
         most_known = sum(int(np.diff(each.first_route).max()) for each in known)
         most_routes = max(self.options.max_routes, most_known)
         while True:
@@ -115,7 +115,7 @@ class _OriginBuilder:
         )
         if self.options.method == "tree":
             self._search_by_trees(searched, origin, reached)
-            self._drop_idle_loops(searched)
+            self._drop_idle_loops(searched, np.ones(len(empty), np.int64))
         else:
             self._search_by_pair(searched, reached)
         draft.route[empty], draft.route_count[empty] = searched.route, searched.route_count
@@ -123,10 +123,11 @@ class _OriginBuilder:
     def _search_by_pair(self, draft: Draft, reached: int) -> None:
         method, limits, search = self.options.method, self.limits, self.search
         prepare_search(search, reached)
+        checked = draft.route_count.copy()
         if method != "penalty":
             share = limits.max_routes // 2 + 1 if method == "combined" else limits.max_routes
             self._pair_by_pair(eliminate_links, draft, limits._replace(max_routes=share))
-            self._drop_idle_loops(draft)
+            self._drop_idle_loops(draft, checked)
         if method != "elimination" and limits.rounds:
             # Depth first, destinations that follow each other lie near each other.
             pairs = np.argsort(search.preorder[draft.destination])
@@ -134,13 +135,13 @@ class _OriginBuilder:
             prepare_penalties(search, reached, *self.penalties)
             while not penalise_links(search, draft, *self.penalties, limits, pairs):
                 self.workers.checkpoint()
-            self._drop_idle_loops(draft)
+            self._drop_idle_loops(draft, checked)
         if method == "combined" and self.options.search_budget is None:
             self._pair_by_pair(fill_places, draft, limits)
 
-    def _drop_idle_loops(self, draft: Draft) -> None:
+    def _drop_idle_loops(self, draft: Draft, checked: Integers) -> None:
         if self.has_turns:
-            drop_idle_loops(self.search, draft)
+            drop_idle_loops(self.search, draft, checked)
 
     def _pair_by_pair(self, search_from: Callable[..., int], draft: Draft, limits: Limits) -> None:
         pair = 0
@@ -158,7 +159,7 @@ class _OriginBuilder:
             self.workers.checkpoint()
             penalise_tree(self.network, tree, reached, factors, penalised, zones_served)
             tree = self.other_tree
-            grow_tree(self.network, penalised, origin, tree)
+            grow_tree(self.network, penalised, origin, tree, np.inf)
             keep_tree_routes(
                 self.network, self.tree, tree, self.arc_cost, draft, self.limits, self.search.path
             )

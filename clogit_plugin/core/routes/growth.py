@@ -41,6 +41,7 @@ class _Growth(NamedTuple):
     """One block as it grows."""
 
     destination: Indices  # by pair
+    best: Floats  # by pair: the least cost in the set
     worth_adding: Floats  # by pair: the cost below which a route is added
     least: Floats  # by pair
     new_route: Integers  # by pair: its last detour, or −1
@@ -66,7 +67,7 @@ def grow_block(
     sum_along_routes(block, road_cost, part.scratch(), cost)
     np.minimum.reduceat(cost, block.first_route[:-1], out=best)
     pairs = routes.pairs[part.pairs]
-    growth = _new_growth(network, block, pairs, best / (1 + max(slack, TIE)), least)
+    growth = _new_growth(network, block, pairs, best, best / (1 + max(slack, TIE)), least)
     tree, detours = new_tree(network), new_detours(part.most_detours + network.node_count)
     for index, origin in enumerate(pairs.origin[block.first_pair[:-1]].tolist()):
         workers.checkpoint()
@@ -83,7 +84,9 @@ def grow_block(
     )
 
 
-def _new_growth(network: Network, block: Block, pairs: Pairs, worth_adding: Floats, least: Floats) -> _Growth:
+def _new_growth(
+    network: Network, block: Block, pairs: Pairs, best: Floats, worth_adding: Floats, least: Floats
+) -> _Growth:
     nodes, origins = network.node_count, len(block.first_pair) - 1
     room = origins * nodes
     trees = Trees(*np.empty((2, room), np.uint32), *np.empty((4, block.first_detour[-1] + room), np.uint32))
@@ -91,7 +94,7 @@ def _new_growth(network: Network, block: Block, pairs: Pairs, worth_adding: Floa
     by_node = np.empty(nodes, np.int64), np.empty(nodes, np.uint32), np.empty(nodes, bool)
     new_route = np.full(len(pairs), -1)
     return _Growth(
-        pairs.destination, worth_adding, least, new_route, first_node, first_detour, trees, *by_node
+        pairs.destination, best, worth_adding, least, new_route, first_node, first_detour, trees, *by_node
     )
 
 
@@ -106,7 +109,13 @@ def _grow_origin(
     detours: Detours,
     growth: _Growth,
 ) -> None:
-    reached, pairs = grow_tree(network, road_cost, origin, tree), block.first_pair[index : index + 2]
+    pairs, limit = block.first_pair[index : index + 2], 0.0
+    for best in growth.best[pairs[0] : pairs[1]]:
+        limit = max(limit, best * (1 + 1e-6))
+    reached = grow_tree(network, road_cost, origin, tree, limit)
+    for node in growth.destination[pairs[0] : pairs[1]]:
+        if tree.cost[node] > limit:  # beside a vast cost, the store's sums lose all their digits
+            reached, limit = grow_tree(network, road_cost, origin, tree, np.inf), np.inf
     growth.is_needed[:] = False
     growth.is_needed[origin] = True
     for pair in range(pairs[0], pairs[1]):

@@ -35,9 +35,9 @@ def new_tree(network: Network) -> Tree:
 
 
 @kernel
-def grow_tree(network: Network, arc_cost: Floats, origin: int, tree: Tree) -> int:
-    """Returns the number of nodes reached."""
-    taken = _label_by_buckets(network, arc_cost, origin, tree)
+def grow_tree(network: Network, arc_cost: Floats, origin: int, tree: Tree, limit: float) -> int:
+    """Returns the number of nodes reached. Those that cost over `limit` may be left out, or cost too much."""
+    taken = _label_by_buckets(network, arc_cost, origin, tree, limit)
     if taken < 0:
         return _label_by_heap(network, arc_cost, origin, tree)
     # A node that was taken up again belongs where that was last, which is after its parent.
@@ -55,7 +55,7 @@ def grow_tree(network: Network, arc_cost: Floats, origin: int, tree: Tree) -> in
 
 
 @subroutine
-def _label_by_buckets(network: Network, arc_cost: Floats, origin: int, tree: Tree) -> int:
+def _label_by_buckets(network: Network, arc_cost: Floats, origin: int, tree: Tree, limit: float) -> int:
     """Twice as quick as a heap. A bucket is not sorted, so a few nodes are taken up again with a lower cost.
 
     Returns how many were taken up, without the zones that end a route, or −1 if that came to too many.
@@ -69,7 +69,8 @@ def _label_by_buckets(network: Network, arc_cost: Floats, origin: int, tree: Tre
     cost[origin], entries.node[1], entries.key[1], following[1], first[0] = 0.0, origin, 0.0, 0, 1
     bucket = last = taken = 0
     used = np.uint64(1)
-    while bucket <= last:
+    enough = _leading_bits(limit + offset) - lowest
+    while bucket <= min(last, enough):
         entry = first[np.uint64(bucket)]
         if entry == 0:
             bucket += 1
@@ -91,6 +92,7 @@ def _label_by_buckets(network: Network, arc_cost: Floats, origin: int, tree: Tre
                     used, last = used + np.uint64(1), max(last, place)
                     entries.node[used], entries.key[used] = head, through
                     following[used], first[np.uint64(place)] = first[np.uint64(place)], used
+    first[bucket : last + 1] = 0
     return taken
 
 
@@ -146,7 +148,7 @@ def skim_shortest(
         for group in block_pairs.by_origin():
             workers.checkpoint()
             destinations = block_pairs.destination[group]
-            reached = grow_tree(network, arc_cost, int(block_pairs.origin[group.start]), tree)
+            reached = grow_tree(network, arc_cost, int(block_pairs.origin[group.start]), tree, np.inf)
             block_skims[0, group] = tree.cost[destinations]
             for row, values in enumerate(road_values, start=1):
                 sum_along_tree(network, tree, reached, values, node_sum)
