@@ -67,6 +67,7 @@ class ClassGraph:
         self.blocks_zones = bool(graph.block_centroid_flows)
         self.network = build_network(self.tail, self.head, self.link, len(self.zones), self.blocks_zones)
         self.roads = contract(self.network, len(links))
+        self.turn_penalties: list[tuple[int, int, float]] = []  # by signed link IDs; without the bans
         self.usable: Flags = self.spread(is_open) == 1
 
     def spread(self, by_row: Any) -> Floats:

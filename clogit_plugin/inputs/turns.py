@@ -37,6 +37,11 @@ def apply_turns(rules: TurnRules, graphs: Sequence[ClassGraph], findings: Findin
             turns.penalty[(movements.from_node == movements.to_node) & (not rules.allow_uturns)] = np.inf
             turns.penalty[penalty.index] = penalty["max"]
             graph.roads = roads_with_turns(network, len(graph.links), turns)
+            before, after, cost = turns.only((turns.penalty > 0) & np.isfinite(turns.penalty))
+            signed = graph.links.signed[network.link]
+            graph.turn_penalties = list(
+                zip(signed[before].tolist(), signed[after].tolist(), cost.tolist(), strict=True)
+            )
     lacking = table[is_needed & ~is_placed]
     if len(lacking) and rules.links is not None:
         lacking = lacking.drop(index=_place(lacking, _movements_of_project(rules.links)).row)

@@ -60,6 +60,7 @@ def result_bundle(
     )
     record = {"format_version": FORMAT_VERSION, **describe_run(run), "path_files": place}
     record |= {"tables": [table.name for table in tables], "matrices": [each.name for each in matrices]}
+    record["turn_penalties"] = {each.users.name: each.graph.turn_penalties for each in run.inputs.classes}
     for each in record["classes"]:
         each["path_files"] = place and f"{place}/{class_folder(each['name'])}"
     main = Table.of(name, links.reset_index(), PROCEDURE, record)

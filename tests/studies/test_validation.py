@@ -137,3 +137,23 @@ def test_the_command_writes_a_page_a_workbook_and_a_layer(project, base, clogit,
     assert printed.code == 2 and "Did you mean 'base'" in printed.err and "none.csv" in printed.err
     printed = clogit("validate", project, "base", "--counts", project / "validation" / "validation.xlsx")
     assert printed.code == 2 and "would be overwritten" in printed.err
+
+
+@pytest.mark.parametrize("modes", ["", "c"])
+def test_journey_times_hold_the_penalties_that_the_run_had(project, modes):
+    turns = [
+        {"from_node": 9, "via_node": 10, "to_node": 15, "penalty": 2.5, "modes": modes},
+        {"from_node": 15, "via_node": 10, "to_node": 9},
+    ]
+    sql(project, "UPDATE links SET modes = 'ct'")
+    classes = [{"name": "truck", "core": "trucks", "mode": "t"}, {"name": "car", "core": "car"}]
+    result = run(project, project / "classes.yml", turn_restrictions=turns, classes=classes)
+    time = result.results().Congested_Time_AB
+    journeys = pd.DataFrame(
+        {"route": ["turns", "ends", "banned"], "links": ["25 28", "25", "43 26"], "time": 9}
+    )
+    counts = pd.DataFrame({"link_id": [1], "direction": 1, "count": 100})
+    found = validate(project, "classes", counts, hours=1, journey_times=journeys)
+    expected = [time[25] + 2.5 + time[28], time[25], time[43] + time[26]]
+    np.testing.assert_allclose(found.journey_times.modelled, expected)
+    assert any("Those of 'car'" in text for text in found.warnings) == bool(modes)

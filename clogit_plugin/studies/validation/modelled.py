@@ -3,13 +3,14 @@
 import json
 from collections.abc import Sequence
 from contextlib import suppress
+from itertools import pairwise
 
 import numpy as np
 import pyarrow.compute as pc
 
 from clogit_plugin.core.analysis.counting import NO_TURN, Sites, passes
 from clogit_plugin.core.arrays import Floats, offsets
-from clogit_plugin.errors import InputError
+from clogit_plugin.errors import InputError, warn
 from clogit_plugin.formats.path_files import ROUTE
 from clogit_plugin.inputs.links import TIME_COLUMNS, flow_columns
 from clogit_plugin.maps.link_result import LinkResult, flow_names
@@ -65,7 +66,26 @@ def turn_vehicles(result: LinkResult, counts: Counts) -> Floats:
 
 
 def journey_times(result: LinkResult, journeys: Sequence[Journey], streets: Streets) -> Floats:
-    """The sum of the links' congested times. NaN where the result lacks one."""
+    """The links' congested times and the turns' penalties. NaN where the result lacks one."""
     rows = result.table.reindex(index=streets.links.link_id, columns=TIME_COLUMNS[:2]).to_numpy(float)
     time = np.where(streets.links.direction > 0, *rows.T)
-    return np.array([time[journey.links].sum() for journey in journeys])
+    on_links = np.array([time[journey.links].sum() for journey in journeys])
+    return (
+        on_links + _turn_penalties(result, journeys, streets) if journeys and result.has_routes else on_links
+    )
+
+
+def _turn_penalties(result: LinkResult, journeys: Sequence[Journey], streets: Streets) -> Floats:
+    """Those that the run had, for its class with the most trips."""
+    record, signed = result.saved().record, streets.links.signed
+    turns, sums = [list(pairwise(signed[journey.links].tolist())) for journey in journeys], {}
+    for name, rows in record.get("turn_penalties", {}).items():
+        penalty = {(before, after): cost for before, after, cost in rows}
+        sums[name] = tuple(sum(penalty.get(turn, 0.0) for turn in each) for each in turns)
+    largest = max(record["classes"], key=lambda each: each["trips"]["assigned"])["name"]
+    if len(set(sums.values())) > 1:
+        warn(
+            f"The classes of {result.label!r} have different turn penalties along the journeys. Those of "
+            f"{largest!r}, which has the most trips, are in the modelled times."
+        )
+    return np.array(sums.get(largest, 0.0))
