@@ -17,14 +17,15 @@ _MOST_MARKERS = 60
 _ROUNDING = 1e-16
 
 
-def convergence_chart(report: pd.DataFrame, target: float) -> str:
+def convergence_chart(report: pd.DataFrame, target: float, route_targets: list[float]) -> str:
     """A gap of zero is drawn at the level of rounding; one that is not a number is left out."""
     ax = _axes("Iteration", "Gap")
     gap = report.gap.where(np.isfinite(report.gap)).clip(lower=_ROUNDING)
-    target = max(target, _ROUNDING)
+    # The route gap is the largest of any class, so only the loosest target bounds it.
+    targets = np.maximum([target, *sorted(route_targets)[-1:]], _ROUNDING)
     route_gap = report.route_gap.where(np.isfinite(report.route_gap)).clip(lower=_ROUNDING)
     ax.set_yscale("log")
-    ax.set_ylim(np.nanmin([*gap, *route_gap, target]) / 5, np.nanmax([*gap, *route_gap, target]) * 5)
+    ax.set_ylim(np.nanmin([*gap, *route_gap, *targets]) / 5, np.nanmax([*gap, *route_gap, *targets]) * 5)
     ax.set_xlim(0, len(report) + 1)
     ax.plot(report.iteration, gap, color="#b4bac4", linewidth=1)
     marker = "o" if len(report) <= _MOST_MARKERS else ""
@@ -36,8 +37,9 @@ def convergence_chart(report: pd.DataFrame, target: float) -> str:
             report.iteration, route_gap, "D", color=_INK, markersize=4, fillstyle="none", label="route gap"
         )
     for number, start in enumerate(report.iteration[report["round"].diff() > 0]):
-        ax.axvline(start - 0.5, color="#b4bac4", linestyle=":", label=None if number else "routes added")
-    ax.axhline(target, color=_INK, linestyle="--", linewidth=1, label="target")
+        ax.axvline(start - 0.5, color="#b4bac4", linestyle=":", label=None if number else "next round")
+    for level, style, label in zip(targets, ("--", "-."), ("target gap", "target route gap"), strict=False):
+        ax.axhline(level, color=_INK, linestyle=style, linewidth=1, label=label)
     return _image(ax)
 
 
