@@ -55,14 +55,23 @@ def _turns_at(case: Case, share: float) -> pd.DataFrame:
     return turns.assign(penalty=np.resize([np.inf, 0.5], len(turns)))
 
 
+def _seconds_with(case: Case, turns: pd.DataFrame | None) -> float:
+    assignment = _default(case)
+    assignment.set_turn_restrictions(turns)
+    assignment.set_skip_unreachable()
+    return run_seconds(assignment)
+
+
 def turning(tntp: Path) -> Iterator[Row]:
     if (tntp / cases.AUSTIN).is_dir():
-        restricted = _default(case := from_tntp(tntp / cases.AUSTIN))
-        restricted.set_turn_restrictions(_turns_at(case, 0.05))
-        restricted.set_skip_unreachable()
-        yield Row(
-            "Turns at 5% of Austin's nodes", run_seconds(restricted), "none", run_seconds(_default(case))
-        )
+        turns = _turns_at(case := from_tntp(tntp / cases.AUSTIN), 0.05)
+        # In turn, so that a slow minute of the machine does not fall on one side.
+        times = [
+            [_seconds_with(case, each) for each in (turns, turns.assign(penalty=0.0), None)] for _ in range(3)
+        ]
+        restricted, idle, plain = np.min(times, axis=0)
+        yield Row("Turns at 5% of Austin's nodes", restricted, "none", plain)
+        yield Row("The same turns, all free of cost", idle, "none", plain)
     if "GMNS_DIR" in os.environ:
         yield Row(
             "Turns at all of Lima's nodes", _lima_seconds("--ban-unlisted-turns"), "none", _lima_seconds()
