@@ -189,7 +189,7 @@ class Model:
 
     @cached_property
     def _road_flows(self) -> list[Floats]:
-        """By class, a row for each piece. Fresh memory would cost a third of a loading."""
+        """By class, a row for each piece. Fresh memory at each loading would cost its page faults."""
         return [np.empty((len(routes.parts), len(routes.roads))) for routes in self.route_sets]
 
     def _sum_volumes(self, load: Callable[[Piece, Floats], None]) -> Floats:

@@ -7,6 +7,7 @@ from hypothesis import strategies as st
 
 from clogit_plugin import CLogitWarning, ConvergenceWarning, load_result, run
 from clogit_plugin.core import assign
+from clogit_plugin.core.routes.growth import offer_shortest
 from clogit_plugin.progress import Bars
 from clogit_plugin.run_files.assign import run_reporting
 from tests.support import reference
@@ -160,3 +161,14 @@ def test_the_command_line_shows_the_route_gap_and_exits_3_without_it(project, cl
     assert printed.code == 3 and "route gap" in printed.err
     clogit("report", project, "base", "--output", project / "base.html")
     assert "route gap" in (project / "base.html").read_text(encoding="utf-8")
+
+
+@pytest.mark.parametrize("jam", [1e18, np.inf, np.nan])
+def test_a_vast_cost_on_the_stores_tree_hides_no_shortest_route(jam):
+    """Beside the first link's cost, the store's sums come out as 0 or NaN for the other routes."""
+    rows = [(1, 3, 1, 1.0), (1, 3, 1, 2.0), (1, 3, 1, 9.0), (3, 4, 1, 1.0), (4, 2, 1, 1.0), (4, 5, 1, 1.0)]
+    case = small([*rows, (5, 2, 1, 1.0), (3, 5, 1, 5.0)], {(1, 2): 1})
+    model = case.solved(max_routes=4, search={"refresh_rounds": 0})._done.equilibrium.model
+    cost = model.time(np.zeros(model.problem.link_count))
+    cost[cost.argmin()] = jam
+    assert offer_shortest(model.route_sets[0], cost, 0.0, model.workers).least.tolist() == [4.0]

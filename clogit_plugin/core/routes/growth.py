@@ -111,7 +111,7 @@ def _grow_origin(
 ) -> None:
     pairs, limit = block.first_pair[index : index + 2], 0.0
     for best in growth.best[pairs[0] : pairs[1]]:
-        limit = max(limit, best * (1 + 1e-6))
+        limit = max(limit, best * (1 + 1e-6)) if best < np.inf else np.inf  # also for NaN
     reached = grow_tree(network, road_cost, origin, tree, limit)
     for node in growth.destination[pairs[0] : pairs[1]]:
         if tree.cost[node] > limit:  # beside a vast cost, the store's sums lose all their digits

@@ -5,7 +5,8 @@ So the searches need know nothing of turns: a path that passes no node twice tak
 may pass a junction twice. Zones keep nodes of their own, which arcs without links lead into.
 
 Splitting only the junctions that have a ban would be smaller, but a route could then dodge the ban by a
-U-turn at the first junction that is whole.
+U-turn at the first junction that is whole. Splitting their surroundings too is no cure: with turns at 5% of
+Austin's nodes, some shortest routes still do so when nine tenths of this network have been built.
 """
 
 from typing import NamedTuple
