@@ -35,6 +35,10 @@ def test_newton_does_not_swing_on_berlins_steep_links():
     assert len(solved.report()) < 50
 
 
+def test_secants_do_not_crawl_where_berlins_times_are_vast():
+    assert len(public("Berlin-Center").solved(1, gap=1e-6, max_routes=10, search={}).report()) < 16
+
+
 def test_secants_save_work_on_a_jammed_network_and_change_no_flow(monkeypatch):
     case, respond, products = sioux_falls().scaled(2), Model.volume_response, []
     monkeypatch.setattr(Model, "volume_response", lambda *given: products.append(1) or respond(*given))

@@ -55,8 +55,8 @@ def secant_flows(flow: Floats, chosen_flow: Floats, out: Floats) -> None:
     """
     for route in range(len(flow)):
         used, chosen = flow[route], max(chosen_flow[route], 0.0)
-        is_far = used > 1.1 * chosen
-        out[route] = (used - chosen) / -np.log(max(chosen / used, 1e-300)) if is_far else chosen
+        # A chosen flow that underflows gives 0. Any floor would make the steps crawl where times are vast.
+        out[route] = (used - chosen) / np.log(used / chosen) if used > 1.1 * chosen else chosen
 
 
 # The two kernels below are `sum_along_routes`, one of those above, and `load_routes` in one pass, an origin
