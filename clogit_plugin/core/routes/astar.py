@@ -44,7 +44,7 @@ class Search(NamedTuple):
     path: Indices  # the arcs of the last route found, from where it leaves the tree
     work: Integers  # one cell: nodes labelled so far
     junction: Integers  # as in `Roads`
-    passed_at: Integers  # by junction: where the last route walked passed it. The last cell is for `loops.py`
+    passed_at: Integers  # by junction: −1, but while a route is walked
 
 
 def new_search(network: Network, tree: Tree, arc_cost: Floats, junction: Integers) -> Search:
@@ -63,7 +63,7 @@ def new_search(network: Network, tree: Tree, arc_cost: Floats, junction: Integer
         path=np.empty(nodes, np.uint32),
         work=np.zeros(1, np.int64),
         junction=junction,
-        passed_at=np.zeros(junction.max(initial=0) + 2, np.int64),
+        passed_at=np.full(junction.max(initial=0) + 1, -1),
     )
 
 

@@ -3,7 +3,7 @@
 from clogit_plugin.core.arrays import Indices, Integers
 from clogit_plugin.core.compiled import kernel, subroutine
 from clogit_plugin.core.routes.astar import Search, total_cost
-from clogit_plugin.core.routes.draft import Draft
+from clogit_plugin.core.routes.draft import Draft, trace_route
 
 
 @kernel
@@ -21,21 +21,18 @@ def has_idle_loop(search: Search, draft: Draft, pair: int, route: int) -> bool:
     """Whether the route comes back to a junction at which it could have made its turn at no more cost."""
     if len(search.junction) == 0 or route == 0:
         return False
-    network, detours, passed_at, arcs = search.network, draft.detours, search.passed_at, search.path
-    # Places count down from one walk to the next, so that the marks of earlier walks need no clearing.
-    shift = passed_at[-1] = passed_at[-1] - len(arcs)
-    node, place = draft.destination[pair], len(arcs)
-    while node != search.tree.order[0]:
-        arc = search.tree.arc[node]
-        if route and network.head[detours.arc[route]] == node:
-            arc, route = detours.arc[route], detours.parent[route]
-        place -= 1
-        arcs[place], node = arc, network.tail[arc]
-        junction = search.junction[node]
-        again, passed_at[junction] = passed_at[junction] - shift, place + shift
-        if again < len(arcs) and _has_short_cut(search, arcs[place : again + 1]):
-            return True
-    return False
+    start = trace_route(
+        search.network, search.tree, draft.detours, draft.destination[pair], route, search.path
+    )
+    arcs, is_idle = search.path[start:], False
+    for place, arc in enumerate(arcs):
+        junction = search.junction[search.network.tail[arc]]
+        if search.passed_at[junction] >= 0:
+            is_idle |= _has_short_cut(search, arcs[search.passed_at[junction] : place + 1])
+        search.passed_at[junction] = place
+    for arc in arcs:
+        search.passed_at[search.junction[search.network.tail[arc]]] = -1
+    return is_idle
 
 
 @subroutine
