@@ -142,7 +142,7 @@ class _Rounds:
             return "out of memory"
         earlier, self.model = self.model, self.model.grown(sets)
         if self.flow is not None:
-            self.flow = self.model.flows_after(earlier, self.flow)
+            self.flow = self.model.carried_from(earlier, self.flow)
         return None
 
     def _end_round(

@@ -139,19 +139,25 @@ class Model:
             Model(self.problem, route_sets, self.workers),
             self._on_roads(lambda users: users.length),
         )
-        values, known = np.zeros(model.route_count), self.fixed_overlap
+        values = model.carried_from(self, self.fixed_overlap)
 
         def fill(pieces: tuple[Piece, Piece]) -> None:
             (old, piece), first = pieces, pieces[1].part.block.first_route
             if piece.users.choice.commonality == "length":
-                added = np.diff(first - old.part.block.first_route)
-                own, changed = values[piece.routes], np.flatnonzero(added)
-                own[:] = np.insert(known[old.routes], np.repeat(old.part.block.first_route[1:], added), 0.0)
+                own, changed = (
+                    values[piece.routes],
+                    np.flatnonzero(np.diff(first - old.part.block.first_route)),
+                )
                 own[members(first, changed)] = piece.overlap(lengths[piece.class_index], changed)
 
         self.workers.map(fill, list(zip(self.pieces, model.pieces, strict=True)))
         model.fixed_overlap = values
         return model
+
+    def carried_from(self, earlier: "Model", by_route: Floats) -> Floats:
+        """Values of the model that this one has grown from, with 0 for the new routes."""
+        added = np.diff(self.first_route - earlier.first_route)
+        return np.insert(by_route, np.repeat(earlier.first_route[1:], added), 0.0)
 
     def _on_roads(self, link_values: Callable[[UserClass], Floats]) -> list[Floats]:
         return [users.roads.along(link_values(users)) for users in self.problem.classes]
@@ -288,11 +294,6 @@ class Model:
             lambda p: secant_flows(state.flow[p.routes], chosen[p.routes], out[p.routes]), self.pieces
         )
         return out
-
-    def flows_after(self, earlier: "Model", flow: Floats) -> Floats:
-        """The route flows of the model that this one has grown from, and none on the new routes."""
-        added = np.diff(self.first_route - earlier.first_route)
-        return np.insert(flow, np.repeat(earlier.first_route[1:], added), 0.0)
 
     def volume_response(self, flow: Floats, time_change: Floats, flow_change: Floats) -> Floats:
         """How volumes change with small changes of link times, overlap held. Fills `flow_change` too."""

@@ -54,7 +54,7 @@ def newton(model: Model, state: State, target_gap: float) -> Iterator[Step]:
         tolerance = 2 * wanted / np.sqrt(stiffness)
         # In a very stiff system, a rough solution may not lead downhill at all.
         for accuracy in (tolerance, 1e-4 * tolerance):
-            secant = _secant(model, state, room=flow_change)
+            secant = _secant(model, state, room=flow_change)  # anew, since the response overwrites it
             time_change = solve_time_change(model, secant, slope, residual, accuracy)
             volume_change = residual + model.volume_response(secant.chosen_flow, time_change, flow_change)
             reached, tried = _search_line(model, loading, slope, volume_change, min(longest, 4 * size))
