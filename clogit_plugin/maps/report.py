@@ -78,7 +78,7 @@ def _contents(result: LinkResult) -> dict[str, Any]:
         "overloaded": int((directions[measure] > limit).sum()),
         "limit": limit,
         "congested": directions.nlargest(_CONGESTED_LINKS, measure).to_dict("records"),
-        "convergence_chart": convergence_chart(saved.report(), record["target_gap"], _route_targets(record)),
+        "convergence_chart": convergence_chart(saved.report(), record["target_gap"], _route_target(record)),
         "route_count_chart": route_count_chart(classes) if any(each["pairs"] for each in classes) else "",
         "gap_text": gap_text,
         "route_gap": route_gap_text(record),
@@ -155,7 +155,7 @@ def _setting_text(key: str, value: Any) -> str:
     return "" if value is None else f"{value:.10g}" if isinstance(value, float) else str(value)
 
 
-def _route_targets(record: dict[str, Any]) -> list[float]:
-    """None unless every class has one."""
+def _route_target(record: dict[str, Any]) -> float | None:
+    """What bounds the largest route gap of any class: the loosest target, if every class has one."""
     targets = [each.get("target_route_gap") for each in record["classes"]]
-    return [] if None in targets else targets
+    return None if None in targets else max(targets)

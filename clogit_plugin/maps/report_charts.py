@@ -17,12 +17,11 @@ _MOST_MARKERS = 60
 _ROUNDING = 1e-16
 
 
-def convergence_chart(report: pd.DataFrame, target: float, route_targets: list[float]) -> str:
+def convergence_chart(report: pd.DataFrame, target: float, route_target: float | None) -> str:
     """A gap of zero is drawn at the level of rounding; one that is not a number is left out."""
     ax = _axes("Iteration", "Gap")
     gap = report.gap.where(np.isfinite(report.gap)).clip(lower=_ROUNDING)
-    # The route gap is the largest of any class, so only the loosest target bounds it.
-    targets = np.maximum([target, *sorted(route_targets)[-1:]], _ROUNDING)
+    targets = np.maximum([target] if route_target is None else [target, route_target], _ROUNDING)
     route_gap = report.route_gap.where(np.isfinite(report.route_gap)).clip(lower=_ROUNDING)
     ax.set_yscale("log")
     ax.set_ylim(np.nanmin([*gap, *route_gap, *targets]) / 5, np.nanmax([*gap, *route_gap, *targets]) * 5)
