@@ -9,7 +9,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from clogit_plugin import InputError, run
+from clogit_plugin import InputError, calibrate, run
 from tests.support import reference
 from tests.support.networks import generated, sioux_falls, small
 from tests.support.projects import sql
@@ -196,3 +196,13 @@ def test_turns_come_from_the_project_a_file_or_the_run_file(project, source):
         < saved.select_link(all_of=[43, 26]).trips.trips.sum()
     )
     assert run(project, name="again", **saved.settings).results().equals(saved.results())
+
+
+def test_calibration_finds_theta_from_counts_made_under_turns():
+    case, rules = sioux_falls(), {(9, 10, 15): math.inf, (15, 10, 9): 2.5}
+    fixed = {"max_routes": 5, "search": {"refresh_rounds": 0}}
+    volumes = solved(case, rules, **fixed).results().PCE_AB
+    guess = case.assignment(0.4, **fixed)
+    guess.set_turn_restrictions(table(rules))
+    fitted = calibrate(guess, volumes.rename("count").reset_index().assign(direction=1), fit="theta")
+    assert fitted.theta == pytest.approx(1.2, rel=1e-4)
