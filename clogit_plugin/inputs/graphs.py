@@ -68,6 +68,8 @@ class ClassGraph:
         self.network = build_network(self.tail, self.head, self.link, len(self.zones), self.blocks_zones)
         self.roads = contract(self.network, len(links))
         self.turn_penalties: list[tuple[int, int, float]] = []  # by signed link IDs; without the bans
+        self.turn_bans: list[tuple[int, int]] = []  # those that a restriction states
+        self.allows_uturns = False  # a U-turn with a penalty of its own is always allowed
         self.usable: Flags = self.spread(is_open) == 1
 
     def spread(self, by_row: Any) -> Floats:

@@ -42,6 +42,11 @@ def apply_turns(rules: TurnRules, graphs: Sequence[ClassGraph], findings: Findin
             graph.turn_penalties = list(
                 zip(signed[before].tolist(), signed[after].tolist(), cost.tolist(), strict=True)
             )
+            banned = penalty.index[np.isinf(penalty["max"])]
+            graph.turn_bans = list(
+                zip(signed[turns.before[banned]].tolist(), signed[turns.after[banned]].tolist(), strict=True)
+            )
+            graph.allows_uturns = rules.allow_uturns
     lacking = table[is_needed & ~is_placed]
     if len(lacking) and rules.links is not None:
         lacking = lacking.drop(index=_place(lacking, _movements_of_project(rules.links)).row)
