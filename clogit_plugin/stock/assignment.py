@@ -25,13 +25,15 @@ from clogit_plugin.storage.saved import save_in
 class CLogitAssignment(AssignmentSetup):
     """C-logit stochastic user equilibrium, used like AequilibraE's `TrafficAssignment`.
 
-    A run has converged when Σ
+    Give it classes, a delay function and `set_route_choice`, and call `execute`. Check `converged` before you
+    use the results. Graphs and matrices are read afresh at each `execute`, and are never changed.
+
+    The gap is the difference between each route's flow and the flow that C-logit gives it at the resulting
+    costs, summed without signs over all routes and divided by the trips. A run has converged when that is at
+    most `rgap_target`, and the route sets have grown to their `route_gap`. The model is that of Zhou, Chen
+    and Bekhor, doi:10.1080/18128600903489629.
 
     Args:
-        f − q P(c(f))
-        / Σ q, over all routes, is at most `rgap_target`, and the route sets have grown to their `route_gap`.
-            The model is that of Zhou, Chen and Bekhor, doi:10.1080/18128600903489629. Graphs and matrices are
-            read afresh at each `execute` and are never changed.
         project: The Project that results are saved in. By default the open one, if any.
     """
 
