@@ -1,12 +1,13 @@
 """Tables of turn bans and penalties, by node triple or by link pair."""
 
+import re
 from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from clogit_plugin.errors import InputError, first_few
+from clogit_plugin.errors import InputError, first_few, suggestion
 from clogit_plugin.formats.cells import decimal_mark
 from clogit_plugin.formats.files import PathLike, reading
 from clogit_plugin.formats.limits import MAX_TEXT_BYTES
@@ -14,6 +15,7 @@ from clogit_plugin.formats.table import find_column, heading_key, read_table
 
 NODES, LINKS = ["from_node", "via_node", "to_node"], ["from_link", "to_link"]
 _BAN = r"(?i)^(ban|banned|\+?inf|\+?infinity)$"
+_MODE_SEPARATORS = r"""[,;|/+()\[\]'"]"""
 _EXPECTED = (
     "Turn restrictions need the columns from_node, via_node and to_node, or from_link and to_link, and "
     "penalty, which is empty for a ban."
@@ -23,18 +25,20 @@ _EXPECTED = (
 def read_turn_table(source: PathLike | Sequence[Mapping[str, Any]]) -> pd.DataFrame:
     """From a file, or from the rows that a run file lists."""
     if isinstance(source, list):
-        return checked_turns(pd.DataFrame([{"penalty": None} | dict(row) for row in source], dtype=object))
+        return checked_turns(pd.DataFrame([_listed_row(row) for row in source], dtype=object))
     with reading(source, MAX_TEXT_BYTES) as file:  # type: ignore[arg-type]
         first = ("fromnode", "fromnodeid", "fromlink", "fromlinkid")
-        table, columns = read_table(file, [lambda row, _: find_column(row, first)], _EXPECTED), {}
-        for name in (*NODES, *LINKS, "penalty", "modes"):
-            index = find_column(table.header, (heading_key(name), f"{heading_key(name)}id"), file)
-            if index is not None:
-                columns[name] = table.column(index)
+        table = read_table(file, [lambda row, _: find_column(row, first)], _EXPECTED)
         frame = pd.DataFrame(index=range(table.height))
-        for name, cells in columns.items():
-            rows = np.flatnonzero(~cells.is_missing() & ~(cells.matches(_BAN) & (name == "penalty")))
-            given, frame[name] = cells.take(rows), None
+        for name in (*NODES, *LINKS, "penalty", "modes"):
+            headings = ("modes", "modesid", "mode") if name == "modes" else _id_headings(name)
+            if (index := find_column(table.header, headings, file)) is None:
+                continue
+            cells = table.column(index)
+            is_empty = cells.is_missing() | cells.matches(_BAN) if name == "penalty" else cells.is_missing()
+            rows = np.flatnonzero(~is_empty)
+            given = cells.take(rows)
+            frame[name] = None
             if name == "modes":
                 frame.loc[rows, name] = given.text.to_pylist()
             elif len(rows):
@@ -44,6 +48,19 @@ def read_turn_table(source: PathLike | Sequence[Mapping[str, Any]]) -> pd.DataFr
     return checked_turns(frame)
 
 
+def _id_headings(name: str) -> tuple[str, str]:
+    return heading_key(name), f"{heading_key(name)}id"
+
+
+def _listed_row(row: Mapping[str, Any]) -> dict[str, Any]:
+    """A row without a penalty is a ban, so a misspelt `penalty` must not pass for none."""
+    if "penalty" not in row:
+        for key in row:
+            if hint := suggestion(str(key), ["penalty"]):
+                raise InputError(f"A turn restriction has the unknown key {key!r}.{hint}")
+    return {"penalty": None, **row}
+
+
 def checked_turns(frame: pd.DataFrame) -> pd.DataFrame:
     """All the columns: IDs that may be missing, `penalty` with infinity for a ban, and `modes` or ""."""
     if not isinstance(frame, pd.DataFrame):
@@ -51,6 +68,8 @@ def checked_turns(frame: pd.DataFrame) -> pd.DataFrame:
     frame = frame.rename(columns=lambda name: str(name).strip().lower()).reset_index(drop=True)
     if len(frame) and ("penalty" not in frame or frame.columns.has_duplicates):
         raise InputError(f"{_EXPECTED} They have {first_few(frame.columns, 20)}.")
+    if "mode" in frame:  # passed over, it would make a row hold for all modes
+        frame["modes"] = frame["modes"].combine_first(frame["mode"]) if "modes" in frame else frame["mode"]
     frame = frame.reindex(columns=[*NODES, *LINKS, "penalty", "modes"])
     try:
         table = pd.DataFrame(
@@ -63,7 +82,7 @@ def checked_turns(frame: pd.DataFrame) -> pd.DataFrame:
     penalty = pd.to_numeric(frame.penalty, errors="coerce").astype(float)
     is_ban = frame.penalty.isna() | frame.penalty.astype(str).str.strip().str.match(_BAN)
     table["penalty"] = penalty.mask(is_ban, np.inf)
-    table["modes"] = frame.modes.astype(object).where(frame.modes.notna(), "").astype(str).str.strip()
+    table["modes"] = pd.Series([_modes_text(value) for value in frame.modes], dtype=str)
     rules = {
         "a penalty must be a number of 0 or more, or empty for a ban": table.penalty >= 0,
         "a row needs from_node, via_node and to_node, or from_link and to_link": (
@@ -78,6 +97,34 @@ def checked_turns(frame: pd.DataFrame) -> pd.DataFrame:
     if problems:
         raise InputError(*problems)
     return table
+
+
+def mode_letters(text: str, modes: Mapping[str, str]) -> set[str]:
+    """The modes that a row's `modes` names, as "car, truck" or "ct". `modes` has their names, by letter."""
+    by_name = {name.casefold(): letter for letter, name in modes.items()}
+
+    def of_word(word: str) -> set[str]:
+        if word in modes:
+            return {word}
+        if word.casefold() in by_name:
+            return {by_name[word.casefold()]}
+        letters = {letter if letter in modes else letter.swapcase() for letter in word}
+        if not letters <= modes.keys():
+            raise InputError(f"There is no mode {word!r}.{suggestion(word, filter(None, modes.values()))}")
+        return letters
+
+    found: set[str] = set()
+    for part in filter(None, map(str.strip, re.split(_MODE_SEPARATORS, text))):
+        # Spaces part modes too, but a name may have some of its own.
+        for word in [part] if part.casefold() in by_name else part.split():
+            found |= of_word(word)
+    return found
+
+
+def _modes_text(value: Any) -> str:
+    if pd.api.types.is_list_like(value):
+        return ", ".join(map(str, value))
+    return "" if pd.isna(value) else str(value).strip()
 
 
 def _id(value: Any) -> int | None:
