@@ -57,6 +57,7 @@ def _validate(arguments: Namespace, console: Console) -> None:
     from clogit_plugin import validate
     from clogit_plugin.project.folder import ProjectFolder
     from clogit_plugin.studies.output import check_spared
+    from clogit_plugin.studies.validation.criteria import tally, verdict
     from clogit_plugin.studies.validation.report import FILES
 
     folder = ProjectFolder.of(arguments.project, arguments.scenario)
@@ -64,7 +65,11 @@ def _validate(arguments: Namespace, console: Console) -> None:
     check_spared([arguments.counts, arguments.journey_times], place, FILES)
     keys = ("hours", "journey_times", "time_unit", "count_column", "zeros", "ids")
     found = validate(folder, arguments.results, arguments.counts, **{k: getattr(arguments, k) for k in keys})
-    data = {"results": list(found.counts.result.unique())}
+    data = {
+        "results": list(found.counts.result.unique()),
+        "criteria": tally(found.criteria),
+        "verdict": verdict(found.criteria),
+    }
     announce(found.summary(), found.write(place), found.converged, console, **data)
 
 

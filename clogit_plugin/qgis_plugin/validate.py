@@ -5,7 +5,7 @@ from __future__ import annotations
 import shutil
 from pathlib import Path
 from tempfile import TemporaryDirectory
-from typing import Any
+from typing import Any, NamedTuple
 
 from qgis.core import (
     QgsProcessingException,
@@ -36,7 +36,15 @@ _OPTIONS = (
         advanced=True,
     ),
 )
-_FILES = {"REPORT": ("Report", "HTML", ".html"), "WORKBOOK": ("Tables", "Excel", ".xlsx")}
+
+
+class _File(NamedTuple):
+    label: str
+    kind: str
+    suffix: str
+
+
+_FILES = {"REPORT": _File("Report", "HTML", ".html"), "WORKBOOK": _File("Tables", "Excel", ".xlsx")}
 
 
 class Validate(Algorithm):
@@ -75,7 +83,7 @@ class Validate(Algorithm):
             name: self.parameterAsFile(job.parameters, name, job.context)
             for name in ("COUNTS", "JOURNEY_TIMES")
         }
-        wanted = {_FILES[name][2]: Path(file).absolute() for name, file in files.items() if file}
+        wanted = {_FILES[name].suffix: Path(file).absolute() for name, file in files.items() if file}
         for suffix, file in wanted.items():
             check_destination(file, suffix)
             if any(table and Path(table).resolve() == file.resolve() for table in tables.values()):
@@ -97,11 +105,9 @@ class Validate(Algorithm):
             map_file.layer(("counts", "counts_2")[place], f"{name}: errors at the counts", converged)
             for place, name in enumerate(found["results"])
         ]
-        status = (
-            f"{NOT_CONVERGED}: some of these flows are not an equilibrium."
-            if converged is False
-            else "Validated."
-        )
+        status = found["verdict"]
+        if converged is False:
+            status = f"{NOT_CONVERGED}: some of these flows are not an equilibrium. {status}"
         outputs = {name: file or None for name, file in files.items()}
         return {**outputs, "OUTPUT": layers[0], "CONVERGED": converged, "STATUS": status}
 

@@ -6,6 +6,7 @@ from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -26,6 +27,7 @@ from clogit_plugin.formats.path_files import (
     write_origin,
 )
 from clogit_plugin.formats.search_cache import cache_file, write_search
+from clogit_plugin.inputs.turns import forbids_uturns
 from clogit_plugin.project.matrices import stock_matrix
 from clogit_plugin.results.record import describe_run
 from clogit_plugin.results.result import Result
@@ -53,19 +55,31 @@ def result_bundle(
     keep_zero_flows: bool = True,
 ) -> Bundle:
     """The record, the link table, the tables of routes and the path files, with anything else given."""
-    links, place = run.link_table(), path_files_place(check_name(name, "result")) if path_files else None
-    links, tables = (
-        links if keep_zero_flows else links[links.PCE_tot > 0],
-        [*_pair_tables(run, name), *tables],
-    )
+    check_name(name, "result")
+    place = path_files_place(name) if path_files else None
+    links = run.link_table()
+    if not keep_zero_flows:
+        links = links[links.PCE_tot > 0]
+    tables = [*_pair_tables(run, name), *tables]
     record = {"format_version": FORMAT_VERSION, **describe_run(run), "path_files": place}
     record |= {"tables": [table.name for table in tables], "matrices": [each.name for each in matrices]}
-    record["turn_penalties"] = {each.users.name: each.graph.turn_penalties for each in run.inputs.classes}
+    record |= _restrictions(run)
     for each in record["classes"]:
         each["path_files"] = place and f"{place}/{class_folder(each['name'])}"
     main = Table.of(name, links.reset_index(), PROCEDURE, record)
     whole = bundle(run, description, [main, *tables], matrices)
     return replace(whole, path_files=place, path_file_jobs=partial(_path_file_jobs, run)) if place else whole
+
+
+def _restrictions(run: Result) -> dict[str, dict[str, Any]]:
+    """By class, in signed link IDs. The project may be edited later, and validation needs the run's own."""
+    graphs = {each.users.name: each.graph for each in run.inputs.classes}
+    return {
+        "closed_links": {name: graph.links.signed[~graph.usable].tolist() for name, graph in graphs.items()},
+        "turn_penalties": {name: graph.turn_penalties for name, graph in graphs.items()},
+        "turn_bans": {name: graph.turn_bans for name, graph in graphs.items()},
+        "forbids_uturns": {name: forbids_uturns(graph) for name, graph in graphs.items()},
+    }
 
 
 def bundle(run: Result, description: str, tables: Sequence[Table], matrices: Sequence[MatrixFile]) -> Bundle:
@@ -111,11 +125,10 @@ def _pair_tables(run: Result, name: str) -> list[Table]:
         for piece in run.equilibrium.model.pieces:
             yield run.route_rows(piece, with_links=False)
 
-    unassigned = run.unassigned_table()
-    return [
-        Table(name + ROUTES, route_parts),
-        *([Table.of(name + UNASSIGNED, unassigned)] * (len(unassigned) > 0)),
-    ]
+    tables = [Table(name + ROUTES, route_parts)]
+    if len(unassigned := run.unassigned_table()):
+        tables.append(Table.of(name + UNASSIGNED, unassigned))
+    return tables
 
 
 def _derived_table(name: str, frame: pd.DataFrame, kind: str, run: Result) -> Table:

@@ -1,6 +1,6 @@
 """Traffic counts on a network: what each one counts, and which of them share a road."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -14,8 +14,8 @@ from clogit_plugin.core.arrays import Flags, Floats, Integers
 from clogit_plugin.errors import InputError, counted, find_name, first_few, warn
 from clogit_plugin.formats.count_table import FROM, ID_COLUMNS, LINK, TO, VIA, CountTable
 from clogit_plugin.inputs.checking import Inputs
-from clogit_plugin.inputs.links import label
 from clogit_plugin.project.folder import ProjectFolder
+from clogit_plugin.studies.restrictions import Restrictions
 from clogit_plugin.studies.streets import Streets, groups
 
 FOLDS = 5
@@ -36,11 +36,11 @@ class Counts:
         labels = [_label(*row) for row in given.whole_ids.assign(way=given.rows.direction).to_numpy()]
         ids, parts = _place(given, streets)
         if len(absent := np.setdiff1d(rows.index, parts.row)):
+            whose = f" They were read as {_WHOSE[ids]}, which --ids changes." if streets.is_imported else ""
             raise InputError(
                 f"{given.source} names {counted(len(absent), 'link')} that the network does not have in that "
                 f"direction: {first_few([labels[row] for row in absent])}. Check the IDs and directions."
-                + f" They were read as {_WHOSE[ids]}, which --ids changes."
-                * streets.is_imported
+                + whose
             )
         first = parts.drop_duplicates("row").link.to_numpy()
         ways = pd.Series(streets.links.direction[parts.link]).groupby(parts.row.to_numpy())
@@ -96,6 +96,16 @@ class Counts:
     def _with(self, by_part: Flags) -> Flags:
         return np.bincount(self.parts.row, by_part, len(self)) > 0
 
+    def closed(self, counted_classes: Mapping[str, Sequence[Restrictions]]) -> Flags:
+        """By count: whether none of its classes may pass any part of it. They are by the text of `class`."""
+        is_open = np.zeros(len(self), bool)
+        names = self.classes.to_numpy()
+        for row, link, next_link in self.parts[["row", "link", "next_link"]].to_numpy():
+            links = np.array([link] if next_link == NO_TURN else [link, next_link])
+            classes = counted_classes[names[row]]
+            is_open[row] |= not classes or any(each.obstacle(links, self.streets) is None for each in classes)
+        return ~is_open
+
     def describe(self, marked: Flags) -> str:
         return first_few([self.labels[row] for row in np.flatnonzero(marked)])
 
@@ -138,16 +148,31 @@ def counts_for(given: CountTable, inputs: Inputs, folder: ProjectFolder | None) 
             f"There are counts and a preload on {links.describe(preloaded)}. Counts are compared with "
             "the assigned vehicles alone, so they must not include the preloaded ones."
         )
-    if (is_stranded := np.bincount(row, inputs.usable[link]) == 0).any():
-        warn(
-            f"No class may use the counted links {counts.describe(is_stranded)}, so the model "
-            "puts no vehicles there. Check their IDs, directions and modes."
-        )
     numbers = {
         name: names.index(find_class(name, names, "class")) if name else ALL_CLASSES
         for name in counts.classes.unique()
     }
-    return counts, Sites(len(counts), row, link, next_link, counts.classes.map(numbers).to_numpy()[row])
+    sites = Sites(len(counts), row, link, next_link, counts.classes.map(numbers).to_numpy()[row])
+    return _without_closed(counts, inputs, numbers), sites
+
+
+def _without_closed(counts: Counts, inputs: Inputs, class_index: Mapping[str, int]) -> Counts:
+    """No fit can move a count that no vehicle may pass, so it gets the weight 0."""
+    every = [Restrictions.of_graph(each.graph) for each in inputs.classes]
+    is_closed = counts.closed(
+        {name: every if index == ALL_CLASSES else [every[index]] for name, index in class_index.items()}
+    )
+    if not is_closed.any():
+        return counts
+    weight = np.where(is_closed, 0.0, counts.weight)
+    text = (
+        f"No class may use the counted links or turns {counts.describe(is_closed)}, or none that is counted"
+    )
+    advice = "Check their IDs, directions and modes."
+    if not (weight * counts.count).any():
+        raise InputError(f"{text}, so there is nothing to fit. {advice}")
+    warn(f"{text}. They get the weight 0, and stay out of the fit. {advice}")
+    return replace(counts, table=counts.table.assign(weight=weight))
 
 
 def find_class(name: str, choices: Iterable[str], what: str) -> str:
@@ -165,7 +190,9 @@ def project_of(assignment: Any) -> ProjectFolder | None:
 
 
 def _label(link: str, start: str, via: str, end: str, direction: int) -> str:
-    return f"{link}{label(0, direction)[1:]}" if link else " to ".join(filter(None, (start, via, end)))
+    if link:
+        return link + {1: " AB", -1: " BA"}.get(direction, "")
+    return " to ".join(filter(None, (start, via, end)))
 
 
 def _place(given: CountTable, streets: Streets) -> tuple[str, pd.DataFrame]:

@@ -26,6 +26,7 @@ def test_the_errors_load_as_styled_layers_with_a_report(qgis, project, tmp_path)
     given |= {"OTHER": "other", "COUNT_COLUMN": "AADT", "HOURS": "1,5", "REPORT": tmp_path / "fit.html"}
     ran = qgis.run("validate", project, given, load=True)
     assert ran.refusal is None and ran.outputs["CONVERGED"] is True
+    assert ran.outputs["STATUS"] == "base: 0 of 3 criteria met. other: 0 of 3 criteria met."
     assert ran.layers == {f"{name}: errors at the counts": "categorizedSymbol" for name in ("base", "other")}
     assert ran.rows.percent_error.tolist() == pytest.approx([-50, 0])
     assert "2 counts of 1.5 hours" in (tmp_path / "fit.html").read_text("utf-8")

@@ -1,3 +1,4 @@
+import json
 import sqlite3
 from contextlib import closing
 
@@ -154,6 +155,118 @@ def test_journey_times_hold_the_penalties_that_the_run_had(project, modes):
     )
     counts = pd.DataFrame({"link_id": [1], "direction": 1, "count": 100})
     found = validate(project, "classes", counts, hours=1, journey_times=journeys)
-    expected = [time[25] + 2.5 + time[28], time[25], time[43] + time[26]]
+    expected = [time[25] + 2.5 + time[28], time[25]]
     np.testing.assert_allclose(found.journey_times.modelled, expected)
     assert any("Those of 'car'" in text for text in found.warnings) == bool(modes)
+
+
+# Link 1 is 1→2, 2 is 1→3, 3 is 2→1, 4 is 2→6, 6 is 3→4, 25 is 9→10, 26 is 10→9 and 28 is 10→15.
+JOURNEYS = pd.DataFrame(
+    [
+        ("open", "1 2", 6),
+        ("roadworks", "1 2 6", 11),
+        ("bus lane", "1 3 4", 8),
+        ("banned", "9 10 15", 20),
+        ("U-turn", "1 2 1", 12),
+        ("allowed U-turn", "9 10 9", 12),
+    ],
+    columns=["route", "nodes", "time"],
+)
+
+
+def restricted(project):
+    sql(project, "UPDATE links SET modes = 't' WHERE link_id = 6")
+    turns = [{"from_link": 25, "to_link": 28}, {"from_link": 25, "to_link": 26, "penalty": 0}]
+    return run(project, project / "run.yml", closed_links=[4], turn_restrictions=turns)
+
+
+def as_saved_by_version_0_2(project):
+    ((text,),) = sql(project, "SELECT procedure_report FROM results")
+    record = json.loads(text)
+    for key in ("closed_links", "turn_bans", "forbids_uturns"):
+        del record[key]
+    record["turn_penalties"] = {"car": []}
+    sql(project, "UPDATE results SET procedure_report = ?", json.dumps(record))
+
+
+@pytest.mark.parametrize("is_old", [False, True])
+def test_journeys_that_nobody_could_drive_are_left_out(project, is_old):
+    result = restricted(project)
+    if is_old:
+        as_saved_by_version_0_2(project)
+        sql(project, "UPDATE links SET modes = 't' WHERE link_id = 1")  # its flow shows that it was open
+    else:
+        sql(project, "UPDATE links SET modes = 'c'")  # the run's network counts, not today's
+    found = validate(project, "base", counts_from(result, [1.0]), hours=1, journey_times=JOURNEYS)
+    time = result.results().Congested_Time_AB
+    modelled = found.journey_times.set_index("route").modelled.to_dict()
+    assert modelled == pytest.approx({"open": time[1], "allowed U-turn": time[25] + time[26]})
+    assert found.criteria.cases.iloc[-1] == 2
+    reasons = {
+        "roadworks": "link 4 AB is closed",
+        "bus lane": "link 6 AB is closed",
+        "banned": "the turn from link 25 to link 28 is banned",
+        "U-turn": "the U-turn at node 2 is not allowed",
+    }
+    for (route, reason), warning in zip(reasons.items(), found.warnings, strict=True):
+        assert repr(route) in warning and reason in warning
+
+
+def test_an_old_result_whose_table_of_turns_is_gone_still_validates(project):
+    (project / "turns.csv").write_text("from_link,to_link,penalty\n25,28,\n")
+    result = run(project, project / "run.yml", turn_restrictions=project / "turns.csv")
+    as_saved_by_version_0_2(project)
+    (project / "turns.csv").unlink()
+    found = validate(project, "base", counts_from(result, [1.0]), hours=1, journey_times=JOURNEYS)
+    assert len(found.journey_times) == len(JOURNEYS) and "cannot be read again" in found.warnings[0]
+
+
+def test_counts_that_nobody_could_pass_are_left_out(project, tmp_path):
+    flow = restricted(project).results().matrix_ab
+    rows = [(1, None, 2, flow[1], "west"), (2, None, 6, 80, "east"), (9, 10, 15, 60, None)]
+    counts = pd.DataFrame(rows, columns=["from_node_id", "via_node_id", "to_node_id", "count", "screenline"])
+    found = validate(project, "base", counts, hours=1)
+    np.testing.assert_allclose(found.counts.modelled, [flow[1], np.nan, np.nan])
+    assert found.criteria.cases.tolist() == [1] * 4 and found.screenlines.screenline.tolist() == ["west"]
+    assert "2 to 6, 9 to 10 to 15" in found.warnings[0] and "(east)" in found.warnings[0]
+    assert all(file.exists() for file in found.write(tmp_path))
+    with pytest.raises(InputError, match="no other count is left"):
+        validate(project, "base", counts[1:], hours=1)
+
+
+def test_a_count_is_closed_only_for_its_own_class(project):
+    sql(project, "UPDATE links SET modes = CASE link_id WHEN 1 THEN 'c' ELSE 'ct' END")
+    classes = [{"name": "truck", "core": "trucks", "mode": "t"}, {"name": "car", "core": "car"}]
+    cars = run(project, project / "classes.yml", classes=classes).results().car_ab[1]
+    counts = pd.DataFrame({"link_id": 1, "direction": 1, "count": 50, "class": ["truck", "car", None]})
+    found = validate(project, "classes", counts, hours=1)
+    np.testing.assert_allclose(found.counts.modelled, [np.nan, cars, cars])
+
+
+def test_a_stock_result_has_no_journey_on_a_link_closed_to_its_mode(project, open_project):
+    case = sioux_falls()
+    case = case.with_links(b_node=case.links.b_node.mask(case.links.link_id == 4, case.links.a_node))
+    case.stock(rgap=1e-2).save_results("bfw", project=open_project)
+    sql(project, "UPDATE links SET modes = 't' WHERE link_id = 4")
+    counts = pd.DataFrame({"link_id": [1], "direction": 1, "count": 100})
+    found = validate(project, "bfw", counts, hours=1, journey_times=JOURNEYS[:2])
+    assert found.journey_times.route.tolist() == ["open"]
+
+
+@pytest.mark.parametrize(
+    ("factor", "hours", "met", "applied", "verdict"),
+    [
+        (1.0, 1, 3, 3, "base: 3 of 3 criteria met."),
+        (2.0, 1, 0, 3, "base: 0 of 3 criteria met."),
+        (1.0, 24, 0, 0, "base: no criterion was applied"),
+    ],
+)
+def test_the_command_says_how_many_criteria_were_met(
+    project, base, clogit, factor, hours, met, applied, verdict
+):
+    counts_from(base, [factor] * 3).to_csv(project / "counts.csv", index=False)
+    printed = clogit(
+        "validate", project, "base", "--counts", project / "counts.csv", "--hours", hours, "--json"
+    )
+    result = json.loads(printed.out.splitlines()[-1])
+    assert result["criteria"] == {"base": {"met": met, "applied": applied}} and verdict in result["text"]

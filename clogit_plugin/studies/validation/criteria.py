@@ -1,5 +1,7 @@
 """The validation criteria of the UK's TAG unit M3.1. Those on counts are for hourly flows."""
 
+from typing import NamedTuple
+
 import numpy as np
 import pandas as pd
 
@@ -10,8 +12,31 @@ LONGEST_PERIOD = 6.0  # hours. The average hour of a whole day is so quiet that 
 BUSIEST_HOUR = 15_000.0  # vehicles on one direction of a link: more are no hourly count
 _MOST, _NEARLY_ALL = 0.85, 0.95
 
-Row = tuple[str, str, int, float, bool | None]
-COLUMNS = ["criterion", "target", "cases", "share", "met"]
+
+class Row(NamedTuple):
+    criterion: str
+    target: str
+    cases: int
+    share: float  # of the cases that pass
+    met: bool | None  # None if the criterion is not applied
+
+
+def tally(criteria: pd.DataFrame) -> dict[str, dict[str, int]]:
+    """By result: how many criteria were `met`, and how many `applied`."""
+    return {
+        str(name): {"met": int(met.sum()), "applied": int(met.count())}
+        for name, met in criteria.groupby("result", sort=False).met
+    }
+
+
+def verdict(criteria: pd.DataFrame) -> str:
+    """'base: 2 of 4 criteria met.'"""
+    return " ".join(
+        f"{name}: {own['met']} of {own['applied']} criteria met."
+        if own["applied"]
+        else f"{name}: no criterion was applied, as the counts are not hourly."
+        for name, own in tally(criteria).items()
+    )
 
 
 def is_near(modelled: Floats, count: Floats) -> Flags:
@@ -25,13 +50,14 @@ def count_criteria(what: str, modelled: Floats, count: Floats, is_hourly: bool) 
     return [
         _over_most(f"{what}: {name}", passed)
         if is_hourly
-        else (f"{what}: {name}", "not applied: hourly counts only", len(count), np.nan, None)
+        else Row(f"{what}: {name}", "not applied: hourly counts only", len(count), np.nan, None)
         for name, passed in tests.items()
     ]
 
 
 def _over_most(name: str, passed: Flags | pd.Series) -> Row:
-    return name, f"over {_MOST:.0%}", len(passed), float(passed.mean()), bool(passed.mean() > _MOST)
+    share = float(passed.mean())
+    return Row(name, f"over {_MOST:.0%}", len(passed), share, share > _MOST)
 
 
 def is_screenline_near(modelled: pd.Series, count: pd.Series) -> pd.Series:
@@ -41,7 +67,9 @@ def is_screenline_near(modelled: pd.Series, count: pd.Series) -> pd.Series:
 def screenline_criterion(passed: pd.Series) -> Row:
     """TAG says "all or nearly all", and gives no number."""
     share = float(passed.mean())
-    return "Screenlines: within 5%", f"{_NEARLY_ALL:.0%} or more", len(passed), share, share >= _NEARLY_ALL
+    return Row(
+        "Screenlines: within 5%", f"{_NEARLY_ALL:.0%} or more", len(passed), share, share >= _NEARLY_ALL
+    )
 
 
 def is_time_near(modelled: pd.Series, observed: pd.Series, minute: float) -> pd.Series:

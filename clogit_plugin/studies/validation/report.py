@@ -16,6 +16,7 @@ from clogit_plugin.maps.network import Network
 from clogit_plugin.maps.spreadsheets import write_tables
 from clogit_plugin.studies.output import output_folder
 from clogit_plugin.studies.pages import Section, as_text, write_page
+from clogit_plugin.studies.validation.criteria import verdict
 
 FILES = ("validation.html", "validation.xlsx", "validation.gpkg")
 _WORST_SITES = 10
@@ -46,18 +47,20 @@ class Validation:
     @property
     def _headline(self) -> str:
         names = ", ".join(
-            each.label + f" ({NOT_CONVERGED})" * (each.converged is False) for each in self._results
+            f"{each.label} ({NOT_CONVERGED})" if each.converged is False else each.label
+            for each in self._results
         )
         number = counted(len(self.counts) // len(self._results), "count")
-        return f"{names} against {number} of {self.hours:g} hour{'s' * (self.hours != 1)}."
+        period = "1 hour" if self.hours == 1 else f"{self.hours:g} hours"
+        return f"{names} against {number} of {period}."
 
     def _by(self, kind: str) -> pd.DataFrame:
         return _side_by_side(self.statistics[self.statistics.by == kind].drop(columns="by"), "group")
 
     def summary(self) -> str:
-        """Returns the overall fit and TAG's criteria, as text."""
+        """Returns the overall fit, TAG's criteria and how many were met, as text."""
         tables = (self._by("all"), _side_by_side(self.criteria, "criterion"))
-        return "\n\n".join([self._headline, *map(as_text, tables)])
+        return "\n\n".join([self._headline, *map(as_text, tables), verdict(self.criteria)])
 
     def write(self, folder: PathLike) -> list[Path]:
         """Write the report as HTML, as Excel, and as a GeoPackage that opens styled in QGIS.
@@ -69,16 +72,17 @@ class Validation:
             The files.
         """
         page, workbook, geopackage = (output_folder(folder) / name for name in FILES)
-        sites, largest = dict(list(self.counts.groupby("result", sort=False))), self.counts.error.abs().max()
-        layers = [
-            count_layer(sites[each.name], "counts" + f"_{place}" * (place > 1), each, self._network, largest)
-            for place, each in enumerate(self._results, 1)
-        ]
+        sites = {str(name): table for name, table in self.counts.groupby("result", sort=False)}
+        largest_error = self.counts.error.abs().max()
+        layers = []
+        for number, each in enumerate(self._results, 1):
+            name = "counts" if number == 1 else f"counts_{number}"
+            layers.append(count_layer(sites[each.name], name, each, self._network, largest_error))
         save_layers(layers, geopackage)
         names = ("statistics", "criteria", "counts", "screenlines", "journey_times")
         sheets = {name: getattr(self, name) for name in names if len(getattr(self, name))}
         write_tables({name: flagged(table, self.converged) for name, table in sheets.items()}, workbook)
-        alarm = "Some flows on this page are not an equilibrium." * (self.converged is False)
+        alarm = "Some flows on this page are not an equilibrium." if self.converged is False else ""
         sections = self._sections(sites, error_map(layers, self._network))
         write_page(page, "Validation", self._headline, sections, self.warnings, alarm)
         return [page, workbook, geopackage]
@@ -86,12 +90,17 @@ class Validation:
     def _sections(self, sites: dict[str, pd.DataFrame], errors: str) -> list[Section]:
         panels = {name: (table["count"], table.modelled) for name, table in sites.items()}
         fit_note = "R² and the slope are of the line that best fits modelled on counted vehicles."
-        fit_note += f" GEH is of the average hour: count / {self.hours:g}." * (self.hours != 1)
+        if self.hours != 1:
+            fit_note += f" GEH is of the average hour: count / {self.hours:g}."
         sections = [
             Section(
                 "Fit to the counts", fit_note, scatter_chart(panels, "Counted", "Modelled"), self._by("all")
             ),
-            Section("Criteria of TAG unit M3.1", table=_side_by_side(self.criteria, "criterion")),
+            Section(
+                "Criteria of TAG unit M3.1",
+                verdict(self.criteria),
+                table=_side_by_side(self.criteria, "criterion"),
+            ),
             Section("Errors", f"Size shows the error in vehicles. {self._network.credit}", errors),
             *(Section(f"Worst sites of {name}", table=_worst(table)) for name, table in sites.items()),
             *(Section(f"By {kind}", table=self._by(kind)) for kind in ("volume", "link type", "class")),

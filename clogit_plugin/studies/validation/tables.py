@@ -75,4 +75,4 @@ def criteria_table(
         rows.append(criteria.screenline_criterion(screenlines.met))
     if len(journeys):
         rows.append(criteria.time_criterion(journeys.met))
-    return pd.DataFrame(rows, columns=criteria.COLUMNS).astype({"met": "boolean"})
+    return pd.DataFrame(rows, columns=criteria.Row._fields).astype({"met": "boolean"})

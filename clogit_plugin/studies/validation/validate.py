@@ -13,7 +13,7 @@ from pydantic import Field
 
 from clogit_plugin.core.arrays import Floats
 from clogit_plugin.core.options import AnyCase, Number
-from clogit_plugin.errors import CLogitWarning, Findings, InputError, warn
+from clogit_plugin.errors import CLogitWarning, Findings, InputError, first_few, warn
 from clogit_plugin.formats.count_table import CountOptions, read_counts
 from clogit_plugin.formats.files import PathLike
 from clogit_plugin.maps.link_result import LinkResult, open_result
@@ -22,6 +22,7 @@ from clogit_plugin.project.folder import ProjectFolder
 from clogit_plugin.studies.counts import Counts
 from clogit_plugin.studies.streets import Streets
 from clogit_plugin.studies.validation import modelled, tables
+from clogit_plugin.studies.validation.classes import SavedClass, saved_classes
 from clogit_plugin.studies.validation.criteria import BUSIEST_HOUR, LONGEST_PERIOD
 from clogit_plugin.studies.validation.journeys import Journey, read_journeys
 from clogit_plugin.studies.validation.report import Validation
@@ -65,8 +66,11 @@ def validate(
     Returns:
         A Validation, with its tables, `summary()` and `write(folder)`.
     """
-    options, folder = _Options.among(locals()), ProjectFolder.of(project, scenario)
-    findings, streets, opened, journeys = Findings(), Streets.of_project(folder), {}, []
+    options = _Options.among(locals())
+    folder = ProjectFolder.of(project, scenario)
+    findings, streets = Findings(), Streets.of_project(folder)
+    opened: dict[str, LinkResult] = {}
+    journeys: list[Journey] = []
     with _noted(findings.warnings):
         if not (names := [results] if isinstance(results, str) else list(results)):
             findings.problems.append("Name at least one result to validate.")
@@ -80,20 +84,26 @@ def validate(
                 journeys = read_journeys(journey_times, streets, placed.ids)
         findings.raise_problems()
         network, is_hourly = Network(folder), _is_hourly(placed, options.hours)
-        found = [_tables(each, placed, journeys, network, options, is_hourly) for each in opened.values()]
-    joined = {
-        key: pd.concat(dict(zip(opened, (each[key] for each in found), strict=True)), names=["result"])
-        .reset_index(0)
-        .reset_index(drop=True)
-        for key in found[0]
-    }
+        found = {
+            name: _tables(each, placed, journeys, network, options, is_hourly)
+            for name, each in opened.items()
+        }
     return Validation(
-        **joined,
+        **_joined(found),
         hours=options.hours or 1.0,
         warnings=[_without_folders(text, counts, journey_times) for text in findings.warnings],
         _results=list(opened.values()),
         _network=network,
     )
+
+
+def _joined(by_result: dict[str, dict[str, pd.DataFrame]]) -> dict[str, pd.DataFrame]:
+    """One table of each kind, with the result's name as its first column."""
+    joined = {}
+    for kind in next(iter(by_result.values())):
+        stacked = pd.concat({name: own[kind] for name, own in by_result.items()}, names=["result"])
+        joined[kind] = stacked.reset_index("result").reset_index(drop=True)
+    return joined
 
 
 @contextmanager
@@ -140,10 +150,10 @@ def _tables(
     is_hourly: bool,
 ) -> dict[str, pd.DataFrame]:
     hours = options.hours or 1.0
-    sites = tables.site_table(counts, network.links, _vehicles(result, counts), hours)
-    times = modelled.journey_times(result, journeys, counts.streets)
-    if np.isnan(times).any():
-        warn(f"{result.label!r} lacks the times of some links, so the journeys over them are left out.")
+    classes = saved_classes(result, counts.streets, needs_turns=bool(journeys) or bool(counts.is_turn.any()))
+    vehicles = _without_closed(_vehicles(result, classes, counts), result, classes, counts)
+    sites = tables.site_table(counts, network.links, vehicles, hours)
+    times = modelled.journey_times(result, classes, journeys, counts.streets)
     routes, observed = [each.route for each in journeys], [each.observed for each in journeys]
     screenlines = tables.screenline_table(sites)
     timed = tables.journey_table(routes, observed, times, _MINUTE[options.time_unit])
@@ -156,8 +166,28 @@ def _tables(
     }
 
 
-def _vehicles(result: LinkResult, counts: Counts) -> Floats:
-    vehicles = modelled.link_vehicles(result, counts)
+def _without_closed(
+    vehicles: Floats, result: LinkResult, classes: Sequence[SavedClass], counts: Counts
+) -> Floats:
+    """The model has 0 there whatever its fit, and any count up to 100 would pass."""
+    is_closed = modelled.closed_counts(result, classes, counts)
+    if not is_closed.any():
+        return vehicles
+    text = (
+        f"In {result.label!r}, the counts on {counts.describe(is_closed)} are on closed links or banned turns"
+    )
+    if np.isnan(vehicles[~is_closed]).all():
+        raise InputError(f"{text}, and no other count is left. Check their IDs, directions and classes.")
+    screenlines = (
+        sorted(set(counts.table.screenline[is_closed]) - {""}) if "screenline" in counts.table else []
+    )
+    also = f", and so are their screenlines ({first_few(screenlines)})" if screenlines else ""
+    warn(f"{text}. They are left out{also}. Check their IDs and directions, and the network.")
+    return np.where(is_closed, np.nan, vehicles)
+
+
+def _vehicles(result: LinkResult, classes: Sequence[SavedClass], counts: Counts) -> Floats:
+    vehicles = modelled.link_vehicles(result, classes, counts)
     if not counts.is_turn.any():
         return vehicles
     if result.has_routes and result.saved().record["path_files"]:
