@@ -51,9 +51,10 @@ def _show(arguments: Namespace, console: Console) -> None:
 def _settings(arguments: Namespace, console: Console) -> None:
     from clogit_plugin import load_result
     from clogit_plugin.formats import run_file, yaml_text
+    from clogit_plugin.studies.repeating import result_run_file
 
     result = load_result(arguments.project, arguments.result, scenario=arguments.scenario)
-    console.say(yaml_text.dump(run_file.stamped(result.settings), ascii_only=True).rstrip())
+    console.say(yaml_text.dump(run_file.stamped(result_run_file(result)), ascii_only=True).rstrip())
 
 
 def _delete(arguments: Namespace, console: Console) -> None:

@@ -1,15 +1,13 @@
-"""The folder, the figures and the run file that a study writes."""
+"""The folder and the files that a study writes."""
 
 import os
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 from clogit_plugin.errors import InputError
 from clogit_plugin.formats.files import PathLike, replacing
-from clogit_plugin.inputs.checking import Inputs
-from clogit_plugin.project.folder import ProjectFolder
-from clogit_plugin.run_files.layers import anchored, stated
+from clogit_plugin.progress import Reporter
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -44,15 +42,7 @@ def check_spared(given: Iterable[object], folder: Path, names: Iterable[str]) ->
             raise InputError(f"The table in {file} would be overwritten. Choose another --output.")
 
 
-def run_file_with(
-    folder: ProjectFolder, inputs: Inputs, changes: Sequence[dict[str, Any]], name: str | None, suffix: str
-) -> dict[str, Any]:
-    """The run's settings with changes to each class. Complete, and with whole paths, so it runs anywhere."""
-    values = stated(inputs.request.settings or {})
-    values["classes"] = [
-        {"name": each["name"], **changed} | stated(each) | changed
-        for each, changed in zip(values["classes"], changes, strict=True)
-    ]
-    name = f"{name.removesuffix(f'_{suffix}')}_{suffix}" if name else suffix
-    place = {"project": str(folder.root.path), "scenario": folder.scenario_name, "name": name}
-    return place | anchored({"classes": values["classes"]} | values, Path.cwd())
+def note_stale(run_file: Path, reporter: Reporter) -> None:
+    """A study that failed writes no run file, so one that is there must not pass for its own."""
+    if run_file.exists():
+        reporter.note(f"{run_file} is from an earlier fit, and was left as it is.")

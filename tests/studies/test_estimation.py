@@ -105,7 +105,7 @@ def test_uncounted_links_improve_and_the_matrix_is_ready_to_assign(links, prior)
     assert estimate.converged and errors["fitted"] < errors["held out"] < 0.7 * errors["before"]
     after = prior.solved(0.5, classes=[TrafficClass("car", prior.graph(), estimate.matrices["car"])])
     assert rmse(volumes_at(after, unseen), unseen["count"]) < 0.7 * errors["weight 0, before"]
-    assert rmse(estimate.counts.after, volumes_at(after, links)) < 0.03 * errors["before"]  # by other routes
+    np.testing.assert_allclose(estimate.counts.after, volumes_at(after, links), rtol=1e-4)
     trips = trips_of(estimate)
     assert ((trips > 0) == (prior.trips > 0)).all() and (np.diag(trips) == 7).all()
     np.testing.assert_array_equal(assignment.classes[0].matrix.matrix["trips"], prior.trips)
@@ -165,13 +165,26 @@ def test_the_command_saves_a_matrix_that_gives_the_reported_volumes(project, clo
     assert clogit("assign", "--config", tmp_path / "estimated.yml").code == 0
     reported = pd.read_excel(tmp_path / "estimation.xlsx", sheet_name="counts").after
     np.testing.assert_allclose(
-        load_result(project, "classes_estimated").results().trucks_ab[::5], reported, rtol=0.01
+        load_result(project, "classes_estimated").results().trucks_ab[::5], reported, rtol=1e-9
     )
     assert (tmp_path / "estimation.html").read_text("utf-8").count("data:image/png") == 3
 
     assert "--overwrite" in clogit(*command, "mended").err
     assert clogit(*command, "mended", "--overwrite").code == 0
     assert "is the prior" in clogit(*command, "mended", "--overwrite", "--matrix", "mended").err
+
+
+def test_a_count_on_a_banned_turn_stays_out_of_the_fit(links, prior):
+    assignment = prior.assignment(0.5, gap=1e-6)
+    assignment.set_turn_restrictions(pd.DataFrame({"from_link": [25], "to_link": 28, "penalty": np.inf}))
+    turn = pd.DataFrame({"from_node_id": [9], "via_node_id": 10, "to_node_id": 15, "count": 50_000})
+    with pytest.warns(CLogitWarning, match="9 to 10 to 15.* weight 0"):
+        estimate = estimate_demand(assignment, pd.concat([links[:9], turn]), strength=1)
+    np.testing.assert_allclose(
+        trips_of(estimate), trips_of(estimate_demand(assignment, links[:9], strength=1))
+    )
+    with pytest.raises(InputError, match="nothing to fit"):
+        estimate_demand(assignment, turn, strength=1)
 
 
 def test_winnipeg():

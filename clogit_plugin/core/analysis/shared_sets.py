@@ -10,6 +10,7 @@ from clogit_plugin.core.coverage import find_coverage, short_of_target
 from clogit_plugin.core.model import Model
 from clogit_plugin.core.options import SolverOptions
 from clogit_plugin.core.problem import Problem
+from clogit_plugin.core.routes.store import RouteSet
 from clogit_plugin.core.solvers.loop import solve
 from clogit_plugin.core.workers import Workers
 
@@ -22,15 +23,27 @@ class Point(NamedTuple):
     converged: bool  # to the gap and the route gaps
 
 
+def counted_run(
+    problem: Problem, searched: Sequence[RouteSet], solver: SolverOptions, sites: Sites, workers: Workers
+) -> Point:
+    """What a run of this problem alone gives. It grows its own sets, so it can differ from a fit."""
+    solution = assign(problem, searched, solver, workers)
+    found = solution.equilibrium
+    return Point(found.flow @ route_passes(found.model, sites), found.volume, solution.outcome == "converged")
+
+
 class SharedSets:
     """The variants may differ in θ, β and the trips of each pair."""
 
     def __init__(self, model: Model, sites: Sites, solver: SolverOptions) -> None:
-        self._sites, self.solver, self.workers = sites, solver, Workers(model.workers.threads)
+        self._sites = sites
+        self.solver = solver
+        self.workers = Workers(model.workers.threads)
         self._take(model)
 
     def _take(self, model: Model) -> None:
-        self._latest, self.passes = model, route_passes(model, self._sites)
+        self._latest = model
+        self.passes = route_passes(model, self._sites)
 
     def model(self, problem: Problem) -> Model:
         fixed = problem.with_fixed_sets(lambda search: not search.grows)  # stated refresh rounds are over
@@ -44,10 +57,14 @@ class SharedSets:
         points: dict[int, Point] = {}  # those on the present sets
         for _ in range(_MOST_PASSES):
             for index, problem in enumerate(problems):
-                if index not in points:
-                    routes, point = self._latest.route_count, self._solve(problem, volumes[index])
-                    points = (points if routes == self._latest.route_count else {}) | {index: point}
-                    volumes[index] = point.volume
+                if index in points:
+                    continue
+                routes_before = self._latest.route_count
+                point = self._solve(problem, volumes[index])
+                if self._latest.route_count != routes_before:
+                    points.clear()
+                points[index] = point
+                volumes[index] = point.volume
             if len(points) == len(problems):
                 return [points[index] for index in range(len(problems))]
         return [self._solve(*each)._replace(converged=False) for each in zip(problems, volumes, strict=True)]

@@ -10,7 +10,15 @@ from pydantic import Field
 
 from clogit_plugin.core.options import Number
 from clogit_plugin.engine.pipeline import Pipeline
-from clogit_plugin.errors import ConvergenceWarning, Findings, InputError, counted, find_name, warn
+from clogit_plugin.errors import (
+    CLogitWarning,
+    ConvergenceWarning,
+    Findings,
+    InputError,
+    counted,
+    find_name,
+    warn,
+)
 from clogit_plugin.formats.count_table import CountOptions, CountTable, read_counts
 from clogit_plugin.formats.files import PathLike
 from clogit_plugin.inputs.checking import Inputs
@@ -75,7 +83,8 @@ class Calibration:
         ]
         for name, start, estimate, error, low, high in self.parameters.itertuples():
             spread = f"{error:11.3g}   {low:.4g} to {high:.4g}" if np.isfinite(error) else f"{'unknown':>11}"
-            spread += f"   {low:.4g} or more" * (self.is_lower_bound and name == "theta")
+            if self.is_lower_bound and name == "theta":
+                spread += f"   {low:.4g} or more"
             lines.append(f"{name:8}{start:10.4g}{estimate:10.4g}{spread}")
         lines += ["", f"{'':8}{'RMSE':>10}{'R²':>10}{'mean GEH':>11}{'GEH < 5':>10}"]
         for when, rmse, r2, mean_geh, good in self.statistics.itertuples():
@@ -87,7 +96,9 @@ class Calibration:
             lines += [
                 f"Class {name!r}: theta {t:.4g}, beta {b:.4g}" for name, t, b in self.classes.itertuples()
             ]
-        return "\n".join([*lines, *(["", *self.warnings] if self.warnings else [])])
+        if self.warnings:
+            lines += ["", *self.warnings]
+        return "\n".join(lines)
 
     def plot(self) -> "Figure":
         """Returns a figure of modelled against counted vehicles, before and after. Save it with `savefig`."""
@@ -173,7 +184,8 @@ def calibrate_checked(
     options: CalibrationOptions,
     folder: ProjectFolder | None,
 ) -> Calibration:
-    (counts, sites), problem = counts_for(given, inputs, folder), inputs.problem
+    counts, sites = counts_for(given, inputs, folder)
+    problem = inputs.problem
     if not any(len(users.pairs) for users in problem.classes):
         raise InputError("There are no trips to assign, so there is nothing to fit. Check the matrix.")
     parameters = Parameters([users.choice for users in problem.classes], fitted)
@@ -197,8 +209,10 @@ def calibrate_checked(
         doubts = [f"The calibration did not converge, and its values are not estimates: {fit.failure}."]
     else:
         doubts = _doubts(fit, estimates, parameters.values(fit.point)["theta"])
-    table, count, modelled = counts.table, counts.count, {"before": fit.before, "after": fit.after}
-    tested = {"held out": fit.held_out} if np.isfinite(fit.held_out).all() else {}
+    remarks = [] if fit.failure else _level_warning(counts.table, fit) + _remarks(estimates, inputs)
+    modelled = {"before": fit.before, "after": fit.after}
+    if np.isfinite(fit.held_out).all():
+        modelled["held out"] = fit.held_out
     calibration = Calibration(
         **parameters.values(fit.point),
         converged=not fit.failure,
@@ -209,22 +223,22 @@ def calibrate_checked(
             index=[users.name for users in problem.classes],
             columns=PARAMETERS,
         ),
-        statistics=pd.DataFrame(
-            {when: agreement(values, count) for when, values in (modelled | tested).items()}
-        ).T,
-        counts=table.assign(
-            **modelled,
-            **{f"geh_{when}": geh(v, count) for when, v in modelled.items()},
+        statistics=pd.DataFrame({when: agreement(own, counts.count) for when, own in modelled.items()}).T,
+        counts=counts.table.assign(
+            before=fit.before,
+            after=fit.after,
+            geh_before=geh(fit.before, counts.count),
+            geh_after=geh(fit.after, counts.count),
             held_out=fit.held_out,
         ),
         equilibria=fit.equilibria,
-        warnings=doubts if fit.failure else doubts + _level_warning(table, fit) + _remarks(estimates, inputs),
+        warnings=doubts + remarks,
         start=parameters.values(parameters.start),
         is_lower_bound=fit.is_bound,
         profile=_profile_table(fit, parameters, counts),
     )
     for message in calibration.warnings:
-        warn(message, *([ConvergenceWarning] if fit.failure else []))
+        warn(message, ConvergenceWarning if fit.failure else CLogitWarning)
     return calibration
 
 
@@ -294,7 +308,7 @@ def _remarks(estimates: dict[str, Estimate], inputs: Inputs) -> list[str]:
         remarks.append("beta is at its lower limit, 0: plain logit fits these counts best.")
     if any(users.search.refresh_rounds for users in inputs.problem.classes):
         remarks.append(
-            "Routes were refreshed at the starting values only, so a run with the fitted values may add "
-            "others. Calibrate again from the fitted values to see whether that matters."
+            "Routes were refreshed at the starting values only while fitting. The fit shown is that of a run "
+            "with the fitted values, which may add others. Calibrate again from those to see if that matters."
         )
     return remarks

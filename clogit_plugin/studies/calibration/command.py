@@ -18,7 +18,8 @@ from clogit_plugin.studies.calibration.calibrate import (
     calibrate_checked,
     parameters_to_fit,
 )
-from clogit_plugin.studies.output import check_spared, output_folder, run_file_with, write_figure
+from clogit_plugin.studies.output import check_spared, note_stale, output_folder, write_figure
+from clogit_plugin.studies.repeating import study_run_file
 
 TABLE, PLOT, RUN_FILE = "calibration.csv", "calibration.png", "calibrated.yml"
 
@@ -48,8 +49,7 @@ def calibrate_project(
     write_figure(calibration.plot(), place / PLOT)
     if calibration.converged:
         classes = calibration.classes.to_dict("records")
-        write_run_file(place / RUN_FILE, run_file_with(folder, inputs, classes, settings.name, "calibrated"))
+        write_run_file(place / RUN_FILE, study_run_file(folder, inputs, classes, settings.name, "calibrated"))
         return calibration, [place / TABLE, place / PLOT, place / RUN_FILE]
-    if (place / RUN_FILE).exists():
-        reporter.note(f"{place / RUN_FILE} is from an earlier calibration, and was left as it is.")
+    note_stale(place / RUN_FILE, reporter)
     return calibration, [place / TABLE, place / PLOT]

@@ -4,11 +4,11 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
-from scipy.optimize import least_squares, lsq_linear
+from scipy.optimize import OptimizeResult, least_squares, lsq_linear
 
 from clogit_plugin.core.analysis.counting import Sites, route_passes
 from clogit_plugin.core.analysis.sensitivity import Sensitivity
-from clogit_plugin.core.analysis.shared_sets import SharedSets
+from clogit_plugin.core.analysis.shared_sets import SharedSets, counted_run
 from clogit_plugin.core.arrays import Floats
 from clogit_plugin.core.assign import Solution, assign
 from clogit_plugin.core.coverage import find_coverage, short_of_target
@@ -29,13 +29,16 @@ from clogit_plugin.studies.calibration.uncertainty import (
 )
 from clogit_plugin.studies.counts import Counts
 
-_AIMED_GAP, _LOOSEST_GAP = 1e-10, 1e-6  # the optimiser compares nearly equal sums of squares
-_MOST_EQUILIBRIA = 100
-_MOST_FRESH_SETS, _MOST_FITS = 6, 16
+_AIMED_GAP = 1e-10  # the optimiser compares nearly equal sums of squares
+_LOOSEST_GAP = 1e-6  # that will do for it
+_MOST_EQUILIBRIA = 100  # of one fit on fixed sets
+_MOST_FITS = 16
+_MOST_FRESH_SETS = 6  # after so many fits, the sets only grow
 _SETTLED = 0.05  # standard errors that the next Gauss–Newton step may still move
-_LEVELLING = np.log(
-    3
-)  # θ may have no upper limit if it failed after rising so far, or its interval is as wide
+_LONGEST_FOLD_STEP = 2.0  # in the optimiser's variables
+# θ may have no upper limit if its fit failed after rising by this factor, or its interval reaches as far.
+_LEVELLING = np.log(3)
+_PROFILE_REACH = np.log(30)  # then the profile goes to this multiple of θ
 
 
 @dataclass(frozen=True)
@@ -54,9 +57,10 @@ class Fit:
 class CountFitter:
     """The optimiser works on fixed route sets: first those of a run at the starting values.
 
-    Growing sets are then replaced by those of a run at the fitted values, and the fit goes on. That makes the
-    result the one that such a run gives. If it does not settle, the sets only grow from then on, until they
-    meet the route gap at the fitted values. Stated refresh rounds run at the starting values only.
+    Growing sets are then replaced by those of a run at the fitted values, and the fit goes on. If that does
+    not settle, the sets only grow from then on, until they meet the route gap at the fitted values. The
+    optimiser's sets have stated refresh rounds at the starting values only. So the counts that are reported
+    come from one more run, at the fitted values and just as the user would make it.
 
     Residuals and their derivatives are weighted, and relative to the size of the counts.
     """
@@ -71,27 +75,56 @@ class CountFitter:
         parameters: Parameters,
         workers: Workers,
     ) -> None:
-        self._counts, self._parameters, self._progress = counts, parameters, workers.progress
-        self._count, weight = counts.table["count"].to_numpy(), counts.table.weight.to_numpy()
-        self._scale = np.sqrt(weight) / np.linalg.norm(np.sqrt(weight) * self._count)
-        self._needed_gap = min(solver.gap, _LOOSEST_GAP)
+        self._problem = problem
+        self._searched = route_sets
+        self._counts = counts
+        self._sites = sites
+        self._parameters = parameters
+        self._progress = workers.progress
+        self._workers = Workers(workers.threads)  # without progress bars of their own
+        self._scale = np.sqrt(counts.weight) / np.linalg.norm(np.sqrt(counts.weight) * counts.count)
+        self._users_solver = solver
         self._solver = SolverOptions(gap=min(solver.gap, _AIMED_GAP), max_iter=solver.max_iter)
-        self._problem, self._workers = problem, Workers(workers.threads)
-        self._point, self._searched, self._sites = parameters.start, route_sets, sites
-        first = assign(self._problem_at(self._point), route_sets, self._solver, workers)
-        self._latest = self._accepted = first.equilibrium
-        self._first_volume, self._passes = (
-            first.equilibrium.volume,
-            route_passes(first.equilibrium.model, sites),
-        )
+        self._needed_gap = min(solver.gap, _LOOSEST_GAP)
+
+        first = assign(self._problem_at(parameters.start), route_sets, self._solver, workers)
+        self._go_on_from(parameters.start, first.equilibrium)
+        self._first_volume = first.equilibrium.volume
         self._first_failure = self._shortfall(first, "starting")
-        self._equilibria, self._unsolved, self._derivatives_solved = 1, 0, True
+        self._equilibria = 1
+        self._unsolved = 0  # equilibria that missed the needed gap
+        self._derivatives_solved = True
+
+    def _go_on_from(self, point: Floats, equilibrium: Equilibrium) -> None:
+        """Its route sets are the optimiser's from now on."""
+        self._point = point
+        self._latest = equilibrium  # at `_point`, the optimiser's last trial
+        self._accepted = equilibrium  # at the last point that it kept
+        self._passes = route_passes(equilibrium.model, self._sites)
 
     def fit(self) -> Fit:
-        point, before = self._parameters.start, self._modelled(self._accepted)
+        start = self._parameters.start
+        before = self._modelled(self._accepted)
+        no_counts = np.full(len(before), np.nan)
         if self._first_failure:
-            unknown = uncertainty(np.zeros((len(before), len(point))), np.zeros(len(before)))
-            return Fit(point, before, before, before * np.nan, unknown, 1, self._first_failure)
+            unknown = uncertainty(np.zeros((len(before), len(start))), np.zeros(len(before)))
+            return Fit(start, before, before, no_counts, unknown, self._equilibria, self._first_failure)
+        found, failure = self._fit_and_regrow()
+        spread = uncertainty(found.jac, found.fun)
+        fit = Fit(
+            found.x, before, self._modelled(self._accepted), no_counts, spread, self._equilibria, failure
+        )
+        if self._may_level_off(fit):
+            fit = self._with_profile(fit)
+        if not (fit.failure or fit.is_bound):
+            fit = replace(fit, held_out=self._held_out(found.x, found.jac, found.fun))
+        if not fit.failure:
+            fit = self._as_run(fit)
+        return replace(fit, equilibria=self._equilibria)
+
+    def _fit_and_regrow(self) -> tuple[OptimizeResult, str | None]:
+        """The last fit, and why it did not converge."""
+        point = self._parameters.start
         for number in range(_MOST_FITS):
             found = least_squares(
                 self._residual,
@@ -99,28 +132,39 @@ class CountFitter:
                 self._jacobian,
                 self._parameters.bounds,
                 method="dogbox",  # it lands exactly on β = 0, which the other methods only approach
-                ftol=min(1e-6, 5e-4 / len(before)),  # a gain of less is a step of 2% of a standard error
+                ftol=min(
+                    1e-6, 5e-4 / len(self._counts)
+                ),  # a gain of less is a step of 2% of a standard error
                 xtol=1e-6,
                 gtol=1e-15,
                 max_nfev=_MOST_EQUILIBRIA,
             )
-            point, failure = found.x, self._failure(found.x, found.jac, found.fun)
-            if failure or (regrown := self._regrow(point, afresh=number < _MOST_FRESH_SETS)) is None:
-                break
+            point = found.x
+            if failure := self._failure(point, found.jac, found.fun):
+                return found, failure
+            if (regrown := self._regrow(point, afresh=number < _MOST_FRESH_SETS)) is None:
+                return found, None
             if failure := self._shortfall(regrown, "fitted"):
-                break
-            self._point, self._latest, self._accepted = point, regrown.equilibrium, regrown.equilibrium
-            self._passes = route_passes(regrown.equilibrium.model, self._sites)
-        else:
-            failure = "the route sets still grew after each fit. Start from the values reached"
-        after, spread = self._modelled(self._accepted), uncertainty(found.jac, found.fun)
-        fit = Fit(point, before, after, after * np.nan, spread, 0, failure)
-        rise = point[0] - self._parameters.start[0]
-        if "theta" in self._parameters.fitted and (rise if failure else spread.margin[0]) > _LEVELLING:
-            fit = self._with_profile(fit)
-        if not (fit.failure or fit.is_bound):
-            fit = replace(fit, held_out=self._held_out(point, found.jac, found.fun))
-        return replace(fit, equilibria=self._equilibria)
+                return found, failure
+            self._go_on_from(point, regrown.equilibrium)
+        return found, "the route sets still grew after each fit. Start from the values reached"
+
+    def _may_level_off(self, fit: Fit) -> bool:
+        """Whether θ may have no upper limit. If it is fitted, it is the first of the variables."""
+        if "theta" not in self._parameters.fitted:
+            return False
+        rise = fit.point[0] - self._parameters.start[0]
+        return bool((rise if fit.failure else fit.spread.margin[0]) > _LEVELLING)
+
+    def _as_run(self, fit: Fit) -> Fit:
+        """With the counts that the user's own run at the fitted values gives."""
+        self._equilibria += 1
+        problem = self._problem_at(fit.point)
+        run = counted_run(problem, self._searched, self._users_solver, self._sites, self._workers)
+        if run.converged:
+            return replace(fit, after=run.modelled)
+        failure = "a run at the fitted values does not meet its gaps. Raise max_iter, or check the capacities"
+        return replace(fit, after=run.modelled, failure=failure, is_bound=False)
 
     def _shared_sets(self) -> SharedSets:
         solver = self._solver.model_copy(update={"gap": self._needed_gap})
@@ -128,8 +172,9 @@ class CountFitter:
 
     def _held_out(self, point: Floats, jacobian: Floats, residual: Floats) -> Floats:
         """Without a fold the best fit is close by, so one Gauss–Newton step finds it."""
-        (low, high), folds = self._parameters.bounds, self._counts.folds()
-        reach = np.maximum(low - point, -2), np.minimum(high - point, 2)
+        low, high = self._parameters.bounds
+        reach = np.maximum(low - point, -_LONGEST_FOLD_STEP), np.minimum(high - point, _LONGEST_FOLD_STEP)
+        folds = self._counts.folds()
         steps = [lsq_linear(jacobian[~fold], -residual[~fold], reach, method="bvls").x for fold in folds]
         problems = [self._problem_at(point + step) for step in steps]
         solved = self._shared_sets().solve_all(problems, [self._accepted.volume] * len(folds))
@@ -139,26 +184,17 @@ class CountFitter:
         return np.select(folds, [each.modelled for each in solved], self._modelled(self._accepted))
 
     def _with_profile(self, fit: Fit) -> Fit:
-        """If the fit levels off as θ grows, the result is the run at the least θ that is as good."""
+        """If the fit levels off as θ grows, the result is the least θ that is as good."""
         top = fit.point.copy()
         if not fit.failure:
-            top[0] = min(max(top[0], self._parameters.start[0]) + np.log(30), self._parameters.bounds[1, 0])
+            _, high = self._parameters.bounds
+            top[0] = min(max(top[0], self._parameters.start[0]) + _PROFILE_REACH, high[0])
         sets, counts = self._shared_sets(), self._counts
         profile = trace(self._problem, self._parameters, sets, counts, top, self._first_volume, self._tell)
         if profile is None or (bound := profile.lower_bound()) is None:
             return replace(fit, profile=profile)
-        run = assign(self._problem_at(bound), self._searched, sets.solver, self._workers)
-        after = run.equilibrium.flow @ route_passes(run.equilibrium.model, self._sites)
-        failure, held_out = self._shortfall(run, "fitted"), profile.held_out(counts)
-        return replace(
-            fit,
-            point=bound,
-            after=after,
-            held_out=held_out,
-            failure=failure,
-            profile=profile,
-            is_bound=not failure,
-        )
+        held_out = profile.held_out(counts)
+        return replace(fit, point=bound, held_out=held_out, failure=None, profile=profile, is_bound=True)
 
     def _tell(self, point: Floats) -> None:
         detail = ", ".join(f"{name} {value:.4g}" for name, value in self._parameters.values(point).items())
@@ -167,7 +203,8 @@ class CountFitter:
 
     def _regrow(self, point: Floats, *, afresh: bool) -> Solution | None:
         """The run at `point` on other sets, or None if those of the fit will do."""
-        model, grows = self._accepted.model, [users.search.grows for users in self._problem.classes]
+        model = self._accepted.model
+        grows = [users.search.grows for users in self._problem.classes]
         if not any(grows):
             return None
         is_met = not short_of_target(self._problem, find_coverage(model, self._accepted.time, self._accepted))
@@ -207,8 +244,8 @@ class CountFitter:
         equilibrium = self._equilibrium(point)
         if not self._is_accurate(equilibrium):
             self._unsolved += 1
-            return np.full(len(self._count), np.nan)
-        return self._scale * (self._modelled(equilibrium) - self._count)
+            return np.full(len(self._counts), np.nan)
+        return self._scale * (self._modelled(equilibrium) - self._counts.count)
 
     def _jacobian(self, point: Floats) -> Floats:
         """The optimiser asks for it at the points that it accepts, and only there."""
@@ -223,7 +260,8 @@ class CountFitter:
 
     def _failure(self, point: Floats, jacobian: Floats, residual: Floats) -> str | None:
         """SciPy also reports success when its steps have merely become short, so the end is checked here."""
-        (low, high), values = self._parameters.bounds, self._parameters.values(point)
+        low, high = self._parameters.bounds
+        values = self._parameters.values(point)
         for name, place, least, most in zip(self._parameters.fitted, point, low, high, strict=True):
             if np.isclose(place, most) or (np.isclose(place, least) and name == "theta"):
                 return (

@@ -48,10 +48,14 @@ class Parameters:
 
     @property
     def beta_ratios(self) -> list[float]:
-        return [
-            0.0 if choice.commonality == "none" else choice.beta / self.beta if self.beta else 1.0
-            for choice in self.starts
-        ]
+        """By class: its β over the common one. If all start at 0, they get the same."""
+
+        def ratio(choice: ChoiceOptions) -> float:
+            if choice.commonality == "none":
+                return 0.0
+            return choice.beta / self.beta if self.beta else 1.0
+
+        return [ratio(choice) for choice in self.starts]
 
     @property
     def start(self) -> Floats:
@@ -75,13 +79,16 @@ class Parameters:
             )
 
     def choices(self, point: Floats) -> list[ChoiceOptions]:
-        values, choices = self.values(point), []
-        for choice, ratio in zip(self.starts, self.beta_ratios, strict=True):
-            moved = {"theta": values["theta"] * (choice.theta / self.theta), "beta": values["beta"] * ratio}
-            names = [
-                name for name in [*self.fitted, *["beta"] * self.holds_theta_beta] if name == "theta" or ratio
-            ]
-            choices.append(choice.model_copy(update={name: moved[name] for name in names}))
+        values = self.values(point)
+        moves_beta = "beta" in self.fitted or self.holds_theta_beta
+        choices = []
+        for choice, beta_ratio in zip(self.starts, self.beta_ratios, strict=True):
+            moved = {}
+            if "theta" in self.fitted:
+                moved["theta"] = values["theta"] * (choice.theta / self.theta)
+            if moves_beta and beta_ratio:
+                moved["beta"] = values["beta"] * beta_ratio
+            choices.append(choice.model_copy(update=moved))
         return choices
 
     def problem(self, problem: Problem, point: Floats) -> Problem:
@@ -113,5 +120,7 @@ class Parameters:
                 self._value(name, place - margin),
                 self._value(name, place + margin),
             )
-            for name, place, error, margin in zip(self.fitted, point, *spread[:2], strict=True)
+            for name, place, error, margin in zip(
+                self.fitted, point, spread.standard_error, spread.margin, strict=True
+            )
         }

@@ -14,8 +14,12 @@ from clogit_plugin.core.solvers.loop import approach
 from clogit_plugin.studies.calibration.parameters import Parameters
 from clogit_plugin.studies.counts import Counts
 
-_BELOW_START, _MOST_POINTS, _BISECTIONS = 4.0, 10, 2
-_MOST_BETA_STEPS, _SETTLED = 5, 1e-4
+_BELOW_START = 4.0  # the profile begins at the starting θ over this
+_FEWEST_POINTS, _MOST_POINTS = 3, 10  # between these limits, θ doubles from one point to the next
+_BISECTIONS = 2  # further points, where the fit crosses the limit of the F test
+_MOST_BETA_STEPS = 5
+_SETTLED = 1e-4  # the share of the sum of squares that another step of β must promise
+_SLOPE_TOLERANCE = 1e-3
 
 
 class Profile(NamedTuple):
@@ -38,7 +42,8 @@ class Profile(NamedTuple):
 
     def held_out(self, counts: Counts) -> Floats:
         """Each fold's counts at the point that fits the others best."""
-        squares, predicted = counts.weight * (self.modelled - counts.count) ** 2, np.full(len(counts), np.nan)
+        squares = counts.weight * (self.modelled - counts.count) ** 2
+        predicted = np.full(len(counts), np.nan)
         for fold in counts.folds():
             predicted[fold] = self.modelled[squares[:, ~fold].sum(axis=1).argmin(), fold]
         return np.where(counts.weight > 0, predicted, self.modelled[self.squares.argmin()])
@@ -68,11 +73,13 @@ def trace(
         start = near._replace(place=np.append(theta_place, near.place[1:]))
         return _best_beta(problem, parameters, sets, counts, start, tell)
 
-    bottom, trials = parameters.start[0] - np.log(_BELOW_START), [_Trial(parameters.start, volume, np.inf)]
-    number = int(np.clip(np.ceil((top[0] - bottom) / np.log(2)) + 1, 3, _MOST_POINTS))
-    for theta_place in np.linspace(bottom, top[0], number):
-        trials.append(trial(theta_place, trials[-1]))
-    del trials[0]
+    bottom = parameters.start[0] - np.log(_BELOW_START)
+    doublings = np.ceil((top[0] - bottom) / np.log(2))
+    trials = []
+    latest = _Trial(parameters.start, volume, np.inf)
+    for theta_place in np.linspace(bottom, top[0], int(np.clip(doublings + 1, _FEWEST_POINTS, _MOST_POINTS))):
+        latest = trial(theta_place, latest)
+        trials.append(latest)
     for _ in range(_BISECTIONS):
         squares = np.array([each.squares for each in trials])
         if first := int(np.argmax(squares <= margin * squares.min())):
@@ -80,7 +87,7 @@ def trace(
             trials.insert(first, trial((below.place[0] + above.place[0]) / 2, above))
     places = np.array([each.place for each in trials])
     points = sets.solve_all([parameters.problem(problem, p) for p in places], [t.volume for t in trials])
-    if sum(solved := [point.converged for point in points]) < 3:
+    if sum(solved := [point.converged for point in points]) < _FEWEST_POINTS:
         return None
     modelled = np.array([point.modelled for point in points])[solved]
     squares = (modelled - counts.count) ** 2 @ counts.weight
@@ -96,7 +103,9 @@ def _best_beta(
     tell: Callable[[Floats], None],
 ) -> _Trial:
     """Gauss–Newton steps, halved where they overshoot."""
-    best, place, step = start._replace(squares=np.inf), start.place, 0.0
+    best = start._replace(squares=np.inf)
+    place = start.place
+    step = 0.0
     for _ in range(_MOST_BETA_STEPS):
         tell(place)
         model = sets.model(parameters.problem(problem, place))
@@ -104,9 +113,10 @@ def _best_beta(
         residual = state.flow @ sets.passes - counts.count
         if (squares := counts.weight @ residual**2) < best.squares:
             best = _Trial(place, state.loading.volume, squares)
-            if len(place) == 1:
+            if "beta" not in parameters.fitted:
                 break
-            slope = parameters.derivative(Sensitivity(model, best.volume, 1e-3), "beta").values @ sets.passes
+            sensitivity = Sensitivity(model, best.volume, _SLOPE_TOLERANCE)
+            slope = parameters.derivative(sensitivity, "beta").values @ sets.passes
             curvature = counts.weight @ slope**2
             step = -(counts.weight * slope) @ residual / max(curvature, 1e-300)
             step = float(np.clip(place[1] + step, *parameters.bounds[:, 1]) - place[1])

@@ -18,20 +18,21 @@ class Changes(NamedTuple):
     @classmethod
     def of(cls, inputs: Inputs, prior: Equilibrium, trips: Floats) -> "Changes":
         """A pair keeps the mean length of its routes in the prior's run, so only the matrix shows."""
-        model, field, lengths = prior.model, *_lengths(inputs)
-        length = (
-            np.add.reduceat(prior.flow * model.route_sums(lengths), model.first_route[:-1]) / model.demand
-        )
+        model = prior.model
+        field, link_lengths = _lengths(inputs)
+        travelled = np.add.reduceat(prior.flow * model.route_sums(link_lengths), model.first_route[:-1])
         pairs = [
             pd.DataFrame(
-                {"class": each.users.name, "origin": each.graph.zones[each.users.pairs.origin]}
-            ).assign(destination=each.graph.zones[each.users.pairs.destination])
+                {
+                    "class": each.users.name,
+                    "origin": each.graph.zones[each.users.pairs.origin],
+                    "destination": each.graph.zones[each.users.pairs.destination],
+                }
+            )
             for each in inputs.classes
         ]
-        return cls(
-            pd.concat(pairs, ignore_index=True).assign(length=length, prior=model.demand, estimate=trips),
-            field,
-        )
+        cells = pd.concat(pairs, ignore_index=True)
+        return cls(cells.assign(length=travelled / model.demand, prior=model.demand, estimate=trips), field)
 
     def trip_ends(self) -> pd.DataFrame:
         sides = {
@@ -46,25 +47,30 @@ class Changes(NamedTuple):
         for name, cells in self.cells.groupby("class", sort=False):
             own = ends[ends["class"] == name]
             measures = [
-                *_line("Cells", cells, 0.02, 0.95),
-                *_line("Origins", own[own.end == "origin"], 0.01, 0.98),
-                *_line("Destinations", own[own.end == "destination"], 0.01, 0.98),
+                *_line("Cells", cells, reach=0.02, least_r2=0.95),
+                *_line("Origins", own[own.end == "origin"], reach=0.01, least_r2=0.98),
+                *_line("Destinations", own[own.end == "destination"], reach=0.01, least_r2=0.98),
                 *_trip_lengths(cells),
             ]
-            rows += [(name, *each[:3], None if np.isnan(each[1]) else each[3]) for each in measures]
-        table = pd.DataFrame(rows, columns=["class", "measure", "value", "limit", "met"])
+            rows += [(name, *(row._replace(met=None) if np.isnan(row.value) else row)) for row in measures]
+        table = pd.DataFrame(rows, columns=["class", *_Row._fields])
         return table.astype({"met": "boolean"})
 
 
-_Row = tuple[str, float, str, bool | None]
+class _Row(NamedTuple):
+    measure: str
+    value: float
+    limit: str
+    met: bool | None
 
 
 def _line(what: str, table: pd.DataFrame, reach: float, least_r2: float) -> list[_Row]:
+    """`reach` is how far the slope may be from 1."""
     line = regression(table.prior.to_numpy(), table.estimate.to_numpy())
     return [
-        (f"{what}: slope", line.slope, f"{1 - reach:g} to {1 + reach:g}", abs(line.slope - 1) <= reach),
-        (f"{what}: intercept", line.intercept, "near 0", None),
-        (f"{what}: R²", line.r2, f"above {least_r2:g}", line.r2 > least_r2),
+        _Row(f"{what}: slope", line.slope, f"{1 - reach:g} to {1 + reach:g}", abs(line.slope - 1) <= reach),
+        _Row(f"{what}: intercept", line.intercept, "near 0", None),
+        _Row(f"{what}: R²", line.r2, f"above {least_r2:g}", line.r2 > least_r2),
     ]
 
 
@@ -76,7 +82,7 @@ def _trip_lengths(cells: pd.DataFrame) -> list[_Row]:
     before, after = moments(cells.prior), moments(cells.estimate)
     changes = 100 * (after / np.where(before > 1e-9 * before[0], before, np.nan) - 1)
     return [
-        (f"Trip length: change of the {name}, %", change, "within 5", abs(change) <= 5)
+        _Row(f"Trip length: change of the {name}, %", change, "within 5", abs(change) <= 5)
         for name, change in zip(("mean", "standard deviation"), changes, strict=True)
     ]
 

@@ -15,6 +15,7 @@ from clogit_plugin.formats.matrix import Matrix
 from clogit_plugin.formats.names import check_name
 from clogit_plugin.formats.omx import write_omx
 from clogit_plugin.formats.run_file import write_run_file
+from clogit_plugin.formats.zone_lookup import MAIN_LOOKUP
 from clogit_plugin.inputs.checking import Inputs
 from clogit_plugin.progress import Reporter
 from clogit_plugin.project.folder import ProjectFolder
@@ -27,7 +28,8 @@ from clogit_plugin.storage.saved import save_in
 from clogit_plugin.studies.estimation.estimate import DemandEstimate, estimate_checked
 from clogit_plugin.studies.estimation.options import EstimationOptions
 from clogit_plugin.studies.estimation.report import FILES
-from clogit_plugin.studies.output import check_spared, output_folder, run_file_with
+from clogit_plugin.studies.output import check_spared, note_stale, output_folder
+from clogit_plugin.studies.repeating import study_run_file
 
 RUN_FILE = "estimated.yml"
 
@@ -56,10 +58,13 @@ def estimate_project(
     estimate = estimate_checked(pipeline, inputs, table, options, folder)
     files = estimate.write(place)
     if not estimate.converged:
+        note_stale(place / RUN_FILE, reporter)
         return estimate, files
     save_in(folder, _bundle(inputs, estimate, own["name"]), own["overwrite"], inputs.request.logger)
-    classes = [{"matrix": own["name"], "core": list(names)} for names in inputs.flow_names]
-    write_run_file(place / RUN_FILE, run_file_with(folder, inputs, classes, settings.name, "estimated"))
+    # The new matrix holds the trips as assigned: with the factor applied, and by the network's zones.
+    source = {"matrix": own["name"], "matrix_lookup": MAIN_LOOKUP, "demand_factor": 1.0}
+    classes = [source | {"core": list(names)} for names in inputs.flow_names]
+    write_run_file(place / RUN_FILE, study_run_file(folder, inputs, classes, settings.name, "estimated"))
     return estimate, [project_matrices(folder)[own["name"]], *files, place / RUN_FILE]
 
 
@@ -80,7 +85,8 @@ def _check_name(folder: ProjectFolder, settings: RunSettings, name: str, overwri
 
 def _bundle(inputs: Inputs, estimate: DemandEstimate, name: str) -> Bundle:
     """One matrix for all classes, with cores named as the columns of a result are."""
-    request, matrices = inputs.request, list(estimate.cores.values())
+    request = inputs.request
+    matrices = list(estimate.cores.values())
     cores = {
         column: core
         for columns, matrix in zip(inputs.flow_names, matrices, strict=True)

@@ -8,11 +8,12 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from clogit_plugin.core.analysis.shared_sets import Point, SharedSets
+from clogit_plugin.core.analysis.shared_sets import Point, SharedSets, counted_run
 from clogit_plugin.core.arrays import Floats
 from clogit_plugin.core.options import SolverOptions
+from clogit_plugin.core.problem import Problem
 from clogit_plugin.engine.pipeline import Pipeline
-from clogit_plugin.errors import ConvergenceWarning, Findings, InputError, counted, warn
+from clogit_plugin.errors import CLogitWarning, ConvergenceWarning, Findings, InputError, counted, warn
 from clogit_plugin.formats.count_table import CountOptions, CountTable, read_counts
 from clogit_plugin.formats.files import PathLike
 from clogit_plugin.formats.matrix import Matrix
@@ -79,7 +80,8 @@ def estimate_demand(
     Returns:
         A DemandEstimate. Its `matrices` are by class name.
     """
-    arguments, findings = dict(locals()), Findings()
+    arguments = dict(locals())
+    findings = Findings()
     if not isinstance(assignment, CLogitAssignment):
         raise InputError(
             f"estimate_demand needs a CLogitAssignment; it was given a {type(assignment).__name__}."
@@ -110,27 +112,27 @@ def estimate_checked(
             f"Counts on {counted(counts.road_count, 'road')} are too few for cross-validation. Count more "
             "roads, or state a --strength without --folds."
         )
+    folds = counts.folds(options.folds or FOLDS) if is_tested else []
     run = pipeline.solve(inputs, pipeline.find_routes(inputs))
     prior, asked = run.equilibrium, inputs.request.solver
     with pipeline.working(inputs.request.threads) as workers:
+
+        def run_alone(problem: Problem) -> Point:
+            return counted_run(problem, run.routes.sets, asked, sites, workers)
+
         solver = SolverOptions(gap=min(asked.gap, _LOOSEST_GAP), max_iter=asked.max_iter)
         sets = SharedSets(prior.model, sites, solver)
-        before = prior.flow @ sets.passes
-        estimator = Estimator(factors, sets, counts, Point(before, prior.volume, True), workers.progress)
-        if run.converged:
-            outcome = estimator.estimate(options.strength, counts.folds(options.folds or FOLDS) * is_tested)
-        else:
-            failure = "the prior's own run did not meet its gaps. Raise max_iter, or check the capacities"
-            outcome = Outcome(factors.prior, 0.0, before, before, None, failure)
-    changes, held_out = Changes.of(inputs, prior, outcome.trips), outcome.held_out
+        before = Point(prior.flow @ sets.passes, prior.volume, run.converged)
+        estimator = Estimator(factors, sets, counts, before, run_alone, workers.progress)
+        outcome = estimator.estimate(options.strength, folds)
+    changes = Changes.of(inputs, prior, outcome.trips)
+    held_out = np.nan if outcome.held_out is None else outcome.held_out
     statistics = _statistics(counts, outcome)
     estimate = DemandEstimate(
         converged=not outcome.failure,
         strength=outcome.strength,
         statistics=statistics,
-        counts=counts.table.assign(
-            before=outcome.before, after=outcome.after, held_out=np.nan if held_out is None else held_out
-        ),
+        counts=counts.table.assign(before=outcome.before, after=outcome.after, held_out=held_out),
         criteria=changes.criteria(),
         equilibria=estimator.equilibria,
         warnings=_doubts(outcome, statistics),
@@ -138,7 +140,7 @@ def estimate_checked(
         cores=_matrices(inputs, factors.by_class(outcome.trips / factors.prior)),
     )
     for message in estimate.warnings:
-        warn(message, *([ConvergenceWarning] if outcome.failure else []))
+        warn(message, ConvergenceWarning if outcome.failure else CLogitWarning)
     return estimate
 
 
@@ -162,7 +164,9 @@ def _statistics(counts: Counts, outcome: Outcome) -> pd.DataFrame:
 def _doubts(outcome: Outcome, statistics: pd.DataFrame) -> list[str]:
     if outcome.failure:
         return [f"The estimation did not converge, and its matrix is not an estimate: {outcome.failure}."]
-    doubts, errors, level = [], statistics.rmse, statistics.ratio["before"]
+    doubts = []
+    errors = statistics.rmse
+    level = statistics.ratio["before"]  # modelled over counted vehicles
     if outcome.strength == 0:
         doubts.append(
             "The counts give no reason to change the matrix: fitting some roads did not clearly improve the "

@@ -25,7 +25,8 @@ _BALANCING_SWEEPS = 100
 class Factors:
     def __init__(self, inputs: Inputs, options: EstimationOptions, counted: Integers) -> None:
         """`counted` are the class indices of the counts."""
-        self._problem, classes = inputs.problem, inputs.problem.classes
+        self._problem = inputs.problem
+        classes = inputs.problem.classes
         self.prior = np.concatenate([users.demand for users in classes])
         self._first_pair = offsets([len(users.pairs) for users in classes])
         zones = np.concatenate([each.graph.zones for each in inputs.classes])
@@ -45,14 +46,15 @@ class Factors:
         by_term = hstack([_membership(users), self.ends, eye_array(len(self.prior))], format="csr")
         self.terms = diags_array(self._free.astype(float)) @ by_term  # by pair and term
         change = options.max_cell_change or np.inf
-        self._range = max(1 - change, 1 / _WIDEST), min(1 + change, _WIDEST)
+        self._least_factor = max(1 - change, 1 / _WIDEST)
+        self._most_factor = min(1 + change, _WIDEST)
         self.zone_limit = options.max_zone_change
 
     def trips(self, terms: Floats) -> tuple[Floats, Floats]:
         """By pair: the trips, and their derivative by the sum of the pair's terms."""
         total = self.terms @ terms
         # The sum is bent towards its limits, which spares the optimiser a constraint for each cell.
-        limit = np.where(total < 0, *np.log(self._range))
+        limit = np.where(total < 0, np.log(self._least_factor), np.log(self._most_factor))
         bent = np.tanh(total / limit)
         trips = self.prior * np.exp(limit * bent)
         return trips, trips * (1 - bent**2)
@@ -65,12 +67,19 @@ class Factors:
         """The optimiser only comes near the limit on zone totals. This meets it."""
         if (limit := self.zone_limit) is None:
             return trips
-        for side in self._sides * _BALANCING_SWEEPS:
-            total, prior, free = trips @ side, self.prior @ side, (trips * self._free) @ side
-            excess = total - np.clip(total, (1 - limit) * prior, (1 + limit) * prior)
-            scale = 1 - self._free * (side @ (excess / np.where(free > 0, free, np.inf)))
-            trips = np.clip(trips * scale, self._range[0] * self.prior, self._range[1] * self.prior)
-        return self.prior + (trips - self.prior) * limit / max(np.abs(self.zone_change(trips)).max(), limit)
+        for _ in range(_BALANCING_SWEEPS):
+            for side in self._sides:
+                trips = self._balanced(trips, side, limit)
+        # What balancing leaves over goes by moving all the cells the same share of the way back.
+        largest_change = np.abs(self.zone_change(trips)).max()
+        return self.prior + (trips - self.prior) * limit / max(largest_change, limit)
+
+    def _balanced(self, trips: Floats, side: csr_array, limit: float) -> Floats:
+        """Scales the free cells of each origin, or each destination, to bring it within `limit`."""
+        total, prior, free = trips @ side, self.prior @ side, (trips * self._free) @ side
+        excess = total - np.clip(total, (1 - limit) * prior, (1 + limit) * prior)
+        scale = 1 - self._free * (side @ (excess / np.where(free > 0, free, np.inf)))
+        return np.clip(trips * scale, self._least_factor * self.prior, self._most_factor * self.prior)
 
     def by_class(self, values: Floats) -> list[Floats]:
         return np.split(values, self._first_pair[1:-1])

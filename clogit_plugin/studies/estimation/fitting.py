@@ -21,11 +21,14 @@ from clogit_plugin.studies.estimation.factors import Factors
 _USUAL_CHANGE = 0.1  # of a term at strength 1, and the relative error of a count of average size
 _SMALL_COUNT = 0.05  # of the average: smaller counts are no surer than this one
 TOLERANCE = 0.01  # the fit has converged when `_PATIENCE` steps gain less than this share of the sum
-_PATIENCE, _MOST_STEPS = 3, 300
+_PATIENCE = 3
+_MOST_STEPS = 300
 _MOST_ITERATIONS = 100  # of a trial's equilibrium: one that needs more is a wild step, and is taken back
 _FLAT = 1e-4  # or when the gradient promises less than this share
 _GRADIENT_TOLERANCE = 1e-2  # Sensitivity aims a thousand times lower
-_ZONE_STIFFNESS, _ZONE_ROUNDS, _ZONE_SLACK = 1000.0, 8, 0.002
+_ZONE_STIFFNESS = 1000.0  # the weight of a zone's squared change beyond its limit
+_ZONE_ROUNDS = 8  # of fitting again, while a zone is beyond it
+_ZONE_SLACK = 0.002  # how far beyond will do, as balancing takes off the rest
 
 
 class Fit(NamedTuple):
@@ -54,13 +57,17 @@ class Objective:
         start: Fit,
     ) -> None:
         """`precision` is weight / error², by count."""
-        self._factors, self._sets, self._count, self._precision = factors, sets, count, precision
+        self._factors = factors
+        self._sets = sets
+        self._count = count
+        self._precision = precision
         self._solver = sets.solver.model_copy(
             update={"max_iter": min(sets.solver.max_iter, _MOST_ITERATIONS)}
         )
         self._ridge = 1 / (strength * _USUAL_CHANGE**2)
         self._zone_shift = np.zeros(factors.ends.shape[1])  # the multipliers of an augmented Lagrangian
-        self.latest, self.tolerance = start, _GRADIENT_TOLERANCE
+        self.latest = start
+        self.tolerance = _GRADIENT_TOLERANCE
 
     def __call__(self, terms: Floats) -> tuple[float, Floats]:
         factors, sets = self._factors, self._sets
@@ -80,10 +87,8 @@ class Objective:
         return value + _ZONE_STIFFNESS * dot(excess, excess), 2 * gradient
 
     def _zone_excess(self, trips: Floats) -> Floats:
-        change, limit = (
-            self._factors.zone_change(trips) + self._zone_shift,
-            self._factors.zone_limit or np.inf,
-        )
+        change = self._factors.zone_change(trips) + self._zone_shift
+        limit = self._factors.zone_limit or np.inf
         return change - np.clip(change, -limit, limit)
 
     def tighten(self) -> bool:
@@ -124,7 +129,8 @@ def fit(objective: Objective, tell: Callable[[], None], tolerance: float = TOLER
 
 
 def _minimise(objective: Objective, tell: Callable[[], None], tolerance: float) -> Fit:
-    start, rounded = objective.latest.terms, objective.rounding()
+    start = objective.latest.terms
+    rounded = objective.rounding()
 
     def trial(place: Floats) -> tuple[float, Floats]:
         tell()
@@ -132,19 +138,22 @@ def _minimise(objective: Objective, tell: Callable[[], None], tolerance: float) 
         return value, rounded(gradient)
 
     origin = np.zeros(len(start))
-    first = trial(origin)
-    best, values, is_settled = objective.latest, [first[0]], False
+    first_value, first_slope = trial(origin)
+    best = objective.latest
+    values = [first_value]  # after each step
+    slope = first_slope  # at the latest trial
     # SciPy's first step has length 1. In this unit, that goes halfway to the bottom of the bowl.
-    unit = np.sqrt(dot(first[1], first[1])) / 4
-    slope = first[1]
+    unit = np.sqrt(dot(first_slope, first_slope)) / 4
 
     def scaled(place: Floats) -> tuple[float, Floats]:
         nonlocal slope
-        value, slope = trial(unit * place) if place.any() else first
+        value, slope = trial(unit * place) if place.any() else (first_value, first_slope)
         return value, unit * slope
 
     def is_flat() -> bool:
         return dot(slope, slope) / 4 <= _FLAT * values[-1] + 1e-9
+
+    is_settled = is_flat()
 
     def watch(intermediate_result: OptimizeResult) -> None:
         nonlocal best, is_settled
@@ -154,7 +163,7 @@ def _minimise(objective: Objective, tell: Callable[[], None], tolerance: float) 
         if is_settled := is_level or is_flat():
             raise StopIteration
 
-    if not (is_settled := is_flat()):
+    if not is_settled:
         options = {"maxiter": _MOST_STEPS, "ftol": 0, "gtol": 0}
         minimize(scaled, origin, jac=True, method="L-BFGS-B", callback=watch, options=options)
     objective.latest = best
