@@ -47,7 +47,7 @@ def _appraise(arguments: Namespace, console: Console) -> int:
         f"Report, for a browser:  {report}",
     ]
     converged = all(each.converged for each in appraisals.values())
-    benefits = {label: each.benefit if converged else None for label, each in appraisals.items()}
+    benefits = {label: each.benefit if each.converged else None for label, each in appraisals.items()}
     console.say(
         "\n".join(lines), converged=converged, benefits=benefits, map=str(geopackage), report=str(report)
     )

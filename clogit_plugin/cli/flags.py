@@ -42,6 +42,8 @@ def add_run_flags(parser: Parser, *, outputs: bool = True, without: tuple[str, .
     """PROJECT, --config, and a flag for each common setting but those in `without`."""
     add_project(parser, optional=True)
     parser.add_argument("--config", metavar="FILE", help="a YAML run file; flags win over it")
+    # QGIS gives its boxes in a file, since not every setting has a flag.
+    parser.add_argument("--flags-file", help=argparse.SUPPRESS)
     parser.complete = partial(_add_declared_flags, parser, outputs, without)
 
 
@@ -66,4 +68,7 @@ def _add_declared_flags(parser: Parser, outputs: bool, without: tuple[str, ...])
 
 def settings_in(arguments: argparse.Namespace) -> dict[str, Any]:
     """The settings that the flags of `add_run_flags` gave."""
-    return {key: value for key in arguments.setting_keys if (value := getattr(arguments, key)) is not None}
+    from clogit_plugin.run_files.layers import read_layer, stated
+
+    in_file = read_layer(arguments.flags_file) if arguments.flags_file else {}
+    return stated(in_file) | stated({key: getattr(arguments, key) for key in arguments.setting_keys})

@@ -2,7 +2,8 @@
 
     route gap = Σ q (least cost in the set − least cost in the network) / Σ q (least cost in the network)
 
-It is taken at the final link costs, without commonality factors.
+It is taken at the final link costs, without commonality factors. A case that is compared with another must
+also meet it with the change of trips as q, and in each pair that has trips only in the other.
 """
 
 from collections.abc import Sequence
@@ -13,7 +14,7 @@ import numpy as np
 from clogit_plugin.core.arrays import Floats
 from clogit_plugin.core.equilibrium import Equilibrium
 from clogit_plugin.core.model import Model, dot
-from clogit_plugin.core.problem import Problem
+from clogit_plugin.core.problem import Problem, UserClass
 from clogit_plugin.core.routes.growth import TIE, offer_shortest
 from clogit_plugin.core.routes.store import RouteSet
 
@@ -38,13 +39,28 @@ def find_coverage(model: Model, time: Floats, audited: Equilibrium | None = None
         least, best, grown = offer_shortest(routes, time + users.fixed_cost, slack, model.workers)
         if audited and len(demand):
             best = np.minimum.reduceat(audited.cost[own], routes.first_route[:-1])
-        if (lacking := ~(best <= least * (1 + TIE))).any():
-            excess = dot(demand[lacking], best[lacking] - least[lacking])
-            share = float(demand[lacking].sum() / demand.sum())
-            coverage.append(Coverage(excess / max(dot(demand, least), 1e-100 * excess), share, grown))
+        is_lacking = ~(best <= least * (1 + TIE))
+        if is_lacking.any():
+            route_gap = _route_gap(users, np.where(is_lacking, best - least, 0.0), least)
+            coverage.append(Coverage(route_gap, float(demand[is_lacking].sum() / demand.sum()), grown))
         else:
             coverage.append(Coverage(0.0, 0.0, grown))
     return coverage
+
+
+def _route_gap(users: UserClass, excess: Floats, least: Floats) -> float:
+    """A comparison rests on the trips that change, however few of them this case has."""
+    weights, gaps = [users.demand], []
+    if (other := users.other_demand) is not None:
+        weights.append(other.change)
+        gaps.append(_ratio(excess[other.only_there], least[other.only_there]).max(initial=0.0))
+    gaps += [_ratio(dot(weight, excess), dot(weight, least)) for weight in weights]
+    return float(np.max(gaps))
+
+
+def _ratio(excess: Floats | float, least: Floats | float) -> Floats:
+    """Vast but finite where the shortest route costs nothing."""
+    return excess / np.maximum(least, np.maximum(1e-100 * excess, 1e-300))
 
 
 def short_of_target(problem: Problem, coverage: Sequence[Coverage], margin: float = 1.0) -> list[int]:

@@ -2,9 +2,9 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
-from typing import Protocol
+from typing import NamedTuple, Protocol
 
-from clogit_plugin.core.arrays import Floats
+from clogit_plugin.core.arrays import Flags, Floats
 from clogit_plugin.core.options import ChoiceOptions, SearchOptions
 from clogit_plugin.core.routes.generation import RouteFinder
 from clogit_plugin.core.routes.network import Network, Pairs
@@ -25,6 +25,13 @@ class Delay(Protocol):
     def integral(self, volume: Floats) -> Floats: ...
 
 
+class OtherDemand(NamedTuple):
+    """By pair: how the trips differ in a case that this one is compared with."""
+
+    change: Floats  # without its sign
+    only_there: Flags  # here such a pair has just a trace of trips, so that it gets routes and a logsum
+
+
 @dataclass(frozen=True)
 class UserClass:
     name: str
@@ -37,6 +44,7 @@ class UserClass:
     length: Floats  # by link, for commonality "length"
     choice: ChoiceOptions
     search: SearchOptions
+    other_demand: OtherDemand | None = None
 
 
 @dataclass(frozen=True)

@@ -63,6 +63,13 @@ class Inputs:
         return replace(self, problem=replace(self.problem, classes=classes), classes=own)
 
     @property
+    def class_names(self) -> list[str]:
+        return [users.name for users in self.problem.classes]
+
+    def class_index(self, name: str) -> int:
+        return self.class_names.index(name)
+
+    @property
     def usable(self) -> Flags:
         """By link: whether any class may use it."""
         return np.logical_or.reduce([each.graph.usable for each in self.classes])

@@ -16,10 +16,13 @@ from clogit_plugin.inputs.links import LinkIndex
 _NOT_FIELDS = {"link_id", "a_node", "b_node", "direction", "id", "modes", "link_type", "name"}
 
 
+def link_fields(graph: Any) -> list[str]:
+    return [column for column in graph.graph.columns if column not in _NOT_FIELDS and column[:2] != "__"]
+
+
 def field_name(graph: Any, name: str) -> str:
     """The graph's column for a name such as `time`, `TIME` or `time_ab`."""
-    fields = [column for column in graph.graph.columns if column not in _NOT_FIELDS and column[:2] != "__"]
-    folded = str(name).strip().lower()
+    fields, folded = link_fields(graph), str(name).strip().lower()
     if folded not in fields and folded[-3:] in ("_ab", "_ba") and folded[:-3] in fields:
         return folded[:-3]
     return find_name(str(name).strip(), fields, "link field")
@@ -71,6 +74,12 @@ class ClassGraph:
         self.turn_bans: list[tuple[int, int]] = []  # those that a restriction states
         self.allows_uturns = False  # a U-turn with a penalty of its own is always allowed
         self.usable: Flags = self.spread(is_open) == 1
+
+    def turn_costs(self) -> dict[tuple[int, int], float]:
+        """By the link before and the link after: the stated penalties, and infinity for the stated bans."""
+        number = dict(zip(self.links.signed.tolist(), range(len(self.links)), strict=True))
+        turns = [*self.turn_penalties, *((before, after, np.inf) for before, after in self.turn_bans)]
+        return {(number[before], number[after]): cost for before, after, cost in turns}
 
     def spread(self, by_row: Any) -> Floats:
         """Values in the order of the graph's table, by link. NaN where the graph lacks the link."""

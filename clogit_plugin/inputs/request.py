@@ -19,6 +19,7 @@ from clogit_plugin.core.routes.store import RouteSet
 from clogit_plugin.formats.link_choice import LinkChoice
 from clogit_plugin.formats.matrix import Matrix
 from clogit_plugin.formats.route_sources import RouteSource
+from clogit_plugin.project.folder import ProjectFolder
 from clogit_plugin.project.turns import TurnRules
 
 
@@ -81,6 +82,7 @@ class Request:
     null_advice: str = ""  # how to supply the times and capacities that links lack
     intrazonal_skims: bool = False
     turns: TurnRules | None = None
+    folder: ProjectFolder | None = None  # the scenario that the graphs come from
     procedure_id: str = field(default_factory=lambda: uuid.uuid4().hex)
     timestamp: str = field(default_factory=lambda: str(datetime.today()))
     started: float = field(default_factory=time.perf_counter)

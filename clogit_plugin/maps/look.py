@@ -9,12 +9,14 @@ import geopandas as gpd
 import numpy as np
 import pandas as pd
 
-from clogit_plugin.core.arrays import Floats, Integers
+from clogit_plugin.core.arrays import Flags, Floats, Integers
 from clogit_plugin.inputs.links import DELAY_COLUMNS, PCE_COLUMNS, VOC_COLUMNS
 from clogit_plugin.maps.difference import DIFFERENCE_COLUMNS
 
 NETWORK_COLOUR, SELECTED_COLOUR, WARNING_COLOUR, SAMPLE_COLOUR = "#c9ced6", "#111111", "#c1121f", "#6b7480"
 NETWORK_WIDTH, SELECTED_WIDTH, SWATCH_WIDTH = 0.15, 0.9, 1.6
+# The links that a scheme changes lie on a wide, pale line, which shows on a short link too.
+CHANGED_COLOUR, CHANGED_WIDTH, CHANGED_LABEL = "#7ddf9a", 6.0, "changed by the scheme"
 # Between a road and its band, as a share of the widest band: it tells the two directions apart.
 _GAP = 0.04
 # Smaller flows and differences are rounding, and get no band.
@@ -138,6 +140,12 @@ def bands_of(layer: gpd.GeoDataFrame) -> Bands:
     # The denser the network, the less room for each band.
     widest = float(np.interp(math.log10(len(layer) + 1), [2, 4], [3.6, 1.9]))
     return Bands(widths, values, title, shades, largest, widest)
+
+
+def marked_as_changed(layer: pd.DataFrame) -> Flags:
+    """By row. Where most links have changed, marks would only hide the map."""
+    is_changed = layer.get("change", pd.Series("", layer.index)).fillna("").to_numpy() != ""
+    return is_changed & (is_changed.mean() <= 0.5)
 
 
 def largest_benefit(zones: pd.DataFrame) -> float:

@@ -80,6 +80,9 @@ class _Sheet:
 
 def _draw_bands(sheet: _Sheet, layer: gpd.GeoDataFrame) -> list[_Entry]:
     bands, side = look.bands_of(layer), look.right_side(layer)
+    is_marked = look.marked_as_changed(layer)
+    if is_marked.any():
+        sheet.draw(sheet.lines[is_marked], look.CHANGED_COLOUR, look.CHANGED_WIDTH)
     sheet.draw(sheet.lines, look.NETWORK_COLOUR, look.NETWORK_WIDTH)
     directions = [(*bands.of_direction(layer, way), sign) for way, sign in enumerate((side, -side))]
     for number, shade in enumerate(bands.shades):
@@ -93,6 +96,8 @@ def _draw_bands(sheet: _Sheet, layer: gpd.GeoDataFrame) -> list[_Entry]:
     if "selected" in layer:
         sheet.draw(sheet.lines[layer.selected == 1], look.SELECTED_COLOUR, look.SELECTED_WIDTH)
         entries.append(("selected link", look.SELECTED_COLOUR, look.SELECTED_WIDTH))
+    if is_marked.any():
+        entries.append((look.CHANGED_LABEL, look.CHANGED_COLOUR, 2 * look.SWATCH_WIDTH))
     entries.append(("PCE in each direction", "", 0.0))
     return entries + [(label, look.SAMPLE_COLOUR, width) for width, label in bands.samples()]
 

@@ -87,6 +87,9 @@ def _band_rules(layer: gpd.GeoDataFrame) -> list[_Rule]:
     if "selected" in layer:
         line = _Line(look.SELECTED_COLOUR, look.SELECTED_WIDTH, level=len(bands.shades) + 1, cap="round")
         rules.append(_Rule("selected link", '"selected" = 1', (line,)))
+    if look.marked_as_changed(layer).any():
+        line = _Line(look.CHANGED_COLOUR, look.CHANGED_WIDTH, cap="round")
+        rules.append(_Rule(look.CHANGED_LABEL, "\"change\" <> ''", (line,)))
     rules.append(_Rule("Width: PCE in each direction"))
     rules += [_Rule(label, lines=(_Line(look.SAMPLE_COLOUR, width),)) for width, label in bands.samples()]
     return [*rules, _Rule("network", "TRUE", (_Line(look.NETWORK_COLOUR, look.NETWORK_WIDTH),))]

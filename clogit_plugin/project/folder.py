@@ -77,11 +77,16 @@ class ProjectFolder:
         if project is None:
             raise InputError("No project is open. Open one, or pass project= with a Project or its folder.")
         if not isinstance(project, ProjectFolder):
-            path = Path(os.path.abspath(getattr(project, "project_base_path", project)))
-            project = cls(path.parent if path.name == DATABASE else path)
+            project = cls.at(project)
         if not os.path.isfile(project.database):
             raise InputError(f"{project.path} is not an AequilibraE project. Give the folder of {DATABASE}.")
         return project if scenario is None else project.root.scenario(scenario)
+
+    @classmethod
+    def at(cls, project: Any) -> "ProjectFolder":
+        """From a path or a `Project`, without looking whether it is there."""
+        path = Path(os.path.abspath(getattr(project, "project_base_path", project)))
+        return cls(path.parent if path.name == DATABASE else path)
 
     @property
     def database(self) -> Path:

@@ -74,7 +74,9 @@ class Appraise(Algorithm):
         if report:
             check_destination(Path(report).absolute(), ".html")
             flags.append(f"--report={report}")
-        found = run_with_settings(job, "appraise", flags + ["--sensitivity"] * job.is_checked("SENSITIVITY"))
+        if job.is_checked("SENSITIVITY"):
+            flags.append("--sensitivity")
+        found = run_with_settings(job, "appraise", flags)
         job.feedback.pushInfo(found["text"])
         ((label, benefit),), converged = found["benefits"].items(), found["converged"]
         status = f"{NOT_CONVERGED}: the flows are not an equilibrium, so there is no benefit yet."

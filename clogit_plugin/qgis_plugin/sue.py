@@ -101,7 +101,7 @@ def run_with_settings(job: Job, command: str, flags: list[str]) -> dict[str, Any
         run_file.write_text(json.dumps(settings, ensure_ascii=False), encoding="utf-8")
         job.begin("Reading the project")
         try:
-            return job.run(command, [*flags, f"--config={run_file}"])
+            return job.run(command, [*flags, f"--flags-file={run_file}"])
         except engine.Cancelled:
             if job.stage == "Saving":
                 raise engine.Cancelled(

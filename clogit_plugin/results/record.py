@@ -50,7 +50,7 @@ def describe_run(run: Result) -> dict[str, Any]:
         },
         "convergence": run.report().to_dict("list"),
         "warnings": [*run.input_warnings, *coverage_warnings(run), *filter(None, [convergence_warning(run)])],
-        "settings": run.inputs.request.settings or _describe_settings(run.inputs),
+        "settings": settings_of(run.inputs),
         "setup": run.inputs.setup,
     }
     return plain(record)
@@ -87,8 +87,10 @@ def _describe_class(run: Result, index: int) -> dict[str, Any]:
     }
 
 
-def _describe_settings(inputs: Inputs) -> dict[str, Any]:
-    """The settings in the form of a run file."""
+def settings_of(inputs: Inputs) -> dict[str, Any]:
+    """In the form of a run file."""
+    if inputs.request.settings:
+        return inputs.request.settings
     request, used = inputs.request, [each.name for each in FUNCTIONS[inputs.request.vdf].parameters]
     return {
         **{key: getattr(request, key) for key in ("time_field", "capacity_field", "vdf", "skip_unreachable")},

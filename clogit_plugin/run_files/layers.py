@@ -10,7 +10,7 @@ from clogit_plugin.formats.files import PathLike
 from clogit_plugin.formats.run_file import read_run_file
 from clogit_plugin.settings import CLASS_KEYS, ClassSettings, RunSettings
 
-_PLACE_KEYS = ("project", "scenario")
+PLACE_KEYS = ("project", "scenario")
 _FILE_KEYS = ("project", "matrix", "preloads", "routes_from", "turn_restrictions")
 
 
@@ -59,17 +59,25 @@ def stated(layer: Mapping[str, Any]) -> dict[str, Any]:
     }
 
 
+def class_entries(values: Mapping[str, Any]) -> list[dict[str, Any]]:
+    """Without `classes`, a run has one class that says nothing of its own."""
+    entries = values.get("classes", [{}])
+    if not isinstance(entries, list) or not entries or not all(isinstance(each, dict) for each in entries):
+        raise InputError("'classes' must be a list, with each class starting as '- name: car'.")
+    return entries
+
+
 def parse_settings(values: Mapping[str, Any]) -> RunSettings:
     """What is said of classes at the top level holds for each class that does not say otherwise."""
-    findings, known = Findings(), [*RunSettings.model_fields, *sorted(CLASS_KEYS), *_PLACE_KEYS]
+    findings, known = Findings(), [*RunSettings.model_fields, *sorted(CLASS_KEYS), *PLACE_KEYS]
     findings.problems += [
         f"Unknown setting {key!r}.{suggestion(str(key), known)}" for key in values if key not in known
     ]
-    shared, entries = {key: values[key] for key in CLASS_KEYS & set(values)}, values.get("classes", [{}])
-    if not isinstance(entries, list) or not entries or not all(isinstance(each, dict) for each in entries):
-        raise InputError(
-            "'classes' must be a list, with each class starting as '- name: car'.", *findings.problems
-        )
+    shared = {key: values[key] for key in CLASS_KEYS & set(values)}
+    try:
+        entries = class_entries(values)
+    except InputError as error:
+        raise InputError(*error.problems, *findings.problems) from None
     classes = []
     for number, entry in enumerate(entries, start=1):
         where = f"Class {entry.get('name', number)!r}: " if entry else ""

@@ -103,6 +103,7 @@ def check_settings(
         null_advice=advice,
         intrazonal_skims=settings.intrazonal_skims,
         turns=turns,
+        folder=folder,
         started=started,
     )
     inputs = pipeline.check(request, findings)

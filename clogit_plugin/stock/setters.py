@@ -21,6 +21,7 @@ from clogit_plugin.inputs.request import ClassRequest, LinkDelay, Request, WarmS
 from clogit_plugin.project.folder import ProjectFolder
 from clogit_plugin.project.turns import turn_rules
 from clogit_plugin.stock.class_results import class_name, stock_selection, viewed_cores
+from clogit_plugin.stock.scenarios import scenario_of
 from clogit_plugin.storage.reuse import routes_from, warm_start_from
 
 Value = TypeVar("Value")
@@ -44,6 +45,7 @@ class _Choices:
     intrazonal_skims: bool = False
     turns: pd.DataFrame | None = None
     allow_uturns: bool | None = None
+    open_scenario: ProjectFolder | None = None  # when the classes were set
 
 
 class AssignmentSetup(TrafficAssignment):
@@ -56,6 +58,7 @@ class AssignmentSetup(TrafficAssignment):
         # The stock __setattr__ accepts only names that exist. The project's rgap measures something else.
         self.__dict__.update(_choices=_Choices(), save_path_files=True)
         self.__dict__.update(algorithm=solver.algorithm, rgap_target=solver.gap, max_iter=solver.max_iter)
+        self._note_open_scenario()
 
     def __setattr__(self, name: str, value: Any) -> None:
         if name in READ_FROM_GRAPHS and "_choices" in self.__dict__:
@@ -64,6 +67,17 @@ class AssignmentSetup(TrafficAssignment):
             key = "gap" if name == "rgap_target" else name
             value = getattr(SolverOptions.parse({key: value}), key)
         super().__setattr__(name, value)
+        if name in ("classes", "project") and "_choices" in self.__dict__:
+            self._note_open_scenario()
+
+    def _note_open_scenario(self) -> None:
+        self._choices.open_scenario = self.project and ProjectFolder.at(self.project)
+
+    def _scenario(self) -> ProjectFolder | None:
+        if self._choices.open_scenario is None:
+            return None
+        graphs = [each.graph for each in self.classes]
+        return scenario_of(graphs, ProjectFolder.of(self._choices.open_scenario))
 
     def set_route_choice(
         self,
@@ -308,6 +322,7 @@ class AssignmentSetup(TrafficAssignment):
         ]
         findings.raise_problems()
         solver = {"algorithm": self.algorithm, "gap": self.rgap_target, "max_iter": self.max_iter}
+        folder = self._scenario()
         return Request(
             list(map(self._class_request, self.classes, names)),
             self.time_field,
@@ -322,9 +337,8 @@ class AssignmentSetup(TrafficAssignment):
             self.logger,
             link_delays=tuple(choices.link_delays),
             intrazonal_skims=choices.intrazonal_skims,
-            turns=turn_rules(
-                self.project and ProjectFolder.of(self.project), choices.turns, choices.allow_uturns
-            ),
+            turns=turn_rules(folder, choices.turns, choices.allow_uturns),
+            folder=folder,
         )
 
     def _class_request(self, each: Any, name: str) -> ClassRequest:

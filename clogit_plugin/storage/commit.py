@@ -5,7 +5,7 @@ import shutil
 import sqlite3
 import uuid
 from collections.abc import Callable
-from contextlib import nullcontext
+from contextlib import closing, nullcontext
 from pathlib import Path
 from typing import Any
 
@@ -121,17 +121,12 @@ def _add_matrix(
 
 
 def _add_tables(change: Change, tables: list[dict[str, Any]], row: dict[str, Any]) -> None:
-    connection, alias = change.connection, f"staged_{uuid.uuid4().hex[:8]}"  # a change may take several
-    file = (change.scratch / TABLES).rename(change.scratch / f"{alias}.{TABLES}")
-    connection.execute(f"ATTACH ? AS {alias}", [str(file)])
-    staged = [row[0] for row in connection.execute(f"SELECT name FROM {alias}.sqlite_master ORDER BY rowid")]
-    for number, table in enumerate(tables):
-        target = f"results_db.{quoted(table['name'])}"
+    connection = change.connection
+    for table in tables:
         columns = (f"{quoted(name)} {kind if kind in _SQL_TYPES else ''}" for name, kind in table["columns"])
-        connection.execute(f"CREATE TABLE {target} ({', '.join(columns)})")
-        # Version 0.1 staged a table in one piece, as t0.
-        for part in (name for name in staged if name.partition("_")[0] == f"t{number}"):
-            connection.execute(f"INSERT INTO {target} SELECT * FROM {alias}.{quoted(part)}")
+        connection.execute(f"CREATE TABLE results_db.{quoted(table['name'])} ({', '.join(columns)})")
+    _copy_rows(change, tables)
+    for number, table in enumerate(tables):
         if table["procedure"]:
             record = {
                 "table_name": table["name"],
@@ -142,6 +137,29 @@ def _add_tables(change: Change, tables: list[dict[str, Any]], row: dict[str, Any
                 "reference_table": "links" if table["columns"][0][0] == "link_id" else "nodes",
             }
             _insert(connection, "results", row | record)
+
+
+def _copy_rows(change: Change, tables: list[dict[str, Any]]) -> None:
+    connection, alias = change.connection, f"staged_{uuid.uuid4().hex[:8]}"  # a change may take several
+    file = (change.scratch / TABLES).rename(change.scratch / f"{alias}.{TABLES}")
+    # Attaching is the quick way, but SQLite takes only so many databases in one transaction.
+    attached = len(connection.execute("PRAGMA database_list").fetchall()) - 1
+    can_attach = attached < connection.getlimit(sqlite3.SQLITE_LIMIT_ATTACHED)
+    if can_attach:
+        connection.execute(f"ATTACH ? AS {alias}", [str(file)])
+    with closing(sqlite3.connect(file)) as staged:
+        parts = [row[0] for row in staged.execute("SELECT name FROM sqlite_master ORDER BY rowid")]
+        for number, table in enumerate(tables):
+            insert = f"INSERT INTO results_db.{quoted(table['name'])}"
+            # Version 0.1 staged a table in one piece, as t0.
+            for part in (quoted(name) for name in parts if name.partition("_")[0] == f"t{number}"):
+                if can_attach:
+                    connection.execute(f"{insert} SELECT * FROM {alias}.{part}")
+                else:
+                    marks = ", ".join("?" for _ in table["columns"])
+                    connection.executemany(
+                        f"{insert} VALUES ({marks})", staged.execute(f"SELECT * FROM {part}")
+                    )
 
 
 def _insert(connection: sqlite3.Connection, table: str, row: dict[str, Any]) -> None:

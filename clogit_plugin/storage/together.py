@@ -10,8 +10,6 @@ from clogit_plugin.storage.commit import save
 from clogit_plugin.storage.saved import delete_result, find_record, refresh_open_project
 from clogit_plugin.storage.transaction import changing
 
-MOST_IN_A_SCENARIO = 9  # SQLite attaches ten databases to one transaction
-
 
 def save_together(saves: Sequence[tuple[ProjectFolder, Bundle]], overwrite: bool) -> None:
     """Everything is written before any scenario commits. If a commit then fails, the others are undone."""

@@ -1,10 +1,8 @@
 """Traffic counts on a network: what each one counts, and which of them share a road."""
 
 from collections.abc import Iterable, Mapping, Sequence
-from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -14,7 +12,6 @@ from clogit_plugin.core.arrays import Flags, Floats, Integers
 from clogit_plugin.errors import InputError, counted, find_name, first_few, warn
 from clogit_plugin.formats.count_table import FROM, ID_COLUMNS, LINK, TO, VIA, CountTable
 from clogit_plugin.inputs.checking import Inputs
-from clogit_plugin.project.folder import ProjectFolder
 from clogit_plugin.studies.restrictions import Restrictions
 from clogit_plugin.studies.streets import Streets, groups
 
@@ -132,7 +129,7 @@ class Counts:
         return dealt if number > 1 else []
 
 
-def counts_for(given: CountTable, inputs: Inputs, folder: ProjectFolder | None) -> tuple[Counts, Sites]:
+def counts_for(given: CountTable, inputs: Inputs) -> tuple[Counts, Sites]:
     """The counts on the network of a run."""
     names, labels = [users.name for users in inputs.problem.classes], set(given.rows["class"]) - {""}
     if labels and set(map(str.casefold, labels)).isdisjoint(map(str.casefold, names)):
@@ -141,7 +138,7 @@ def counts_for(given: CountTable, inputs: Inputs, folder: ProjectFolder | None) 
             f"{first_few(names)}. It is left out, as if it held road classes: each count is of all vehicles."
         )
         given = replace(given, rows=given.rows.assign(**{"class": ""}))
-    counts, links = Counts.on(given, Streets.of_inputs(inputs, folder)), inputs.links
+    counts, links = Counts.on(given, Streets.of_inputs(inputs, inputs.request.folder)), inputs.links
     row, link, next_link = (counts.parts[name].to_numpy() for name in ("row", "link", "next_link"))
     if (preloaded := (np.bincount(link, minlength=len(links)) > 0) & (inputs.problem.preload > 0)).any():
         warn(
@@ -180,13 +177,6 @@ def find_class(name: str, choices: Iterable[str], what: str) -> str:
         return find_name(name, choices, what)
     except InputError as error:
         raise InputError(f"{error} If the counts' column 'class' is not of vehicles, rename it.") from None
-
-
-def project_of(assignment: Any) -> ProjectFolder | None:
-    """Only the project knows the IDs that an import kept."""
-    with suppress(InputError):  # an assignment can outlive its project
-        return None if assignment.project is None else ProjectFolder.of(assignment.project)
-    return None
 
 
 def _label(link: str, start: str, via: str, end: str, direction: int) -> str:

@@ -24,7 +24,7 @@ from clogit_plugin.studies.output import output_folder, write_figure
 
 # By the share of the volume that moves under the most different search.
 _VERDICTS = ((0.02, "firm"), (0.05, "fairly firm"), (np.inf, "not firm"))
-_WIDE = 0.15
+_WIDE = 0.15  # a link's range, over its highest volume
 
 
 class Sensitivity(NamedTuple):
@@ -41,13 +41,16 @@ def search_sensitivity(
     reporter: Reporter,
 ) -> Sensitivity:
     folder, settings = resolve(project, config, flags)
-    pipeline, volumes, converged = Pipeline(reporter), {}, True
+    pipeline = Pipeline(reporter)
     inputs = check_settings(pipeline, folder, settings.model_copy(update={"warm_start": None}))
     searches = {AS_SET: inputs} | other_searches(inputs)
     place = output_folder(output or folder.path / "sensitivity")
+    volumes = {}
+    converged = True
     for name, varied in searches.items():
         pipeline.conclude(result := pipeline.solve(varied, pipeline.find_routes(varied)))
-        volumes[name], converged = result.total_volume, converged and result.converged
+        volumes[name] = result.total_volume
+        converged = converged and result.converged
         del result  # the next run needs the memory
     each = {name: inputs.links.table({flow_columns("volume"): volume}) for name, volume in volumes.items()}
     stacked = pd.concat(each.values()).groupby(level=0)
@@ -56,16 +59,18 @@ def search_sensitivity(
     parts["spread"] = ((highest - lowest) / highest.where(highest > 0)).fillna(0.0)
     table = pd.concat([part.set_axis(flow_columns(name), axis=1) for name, part in parts.items()], axis=1)
 
-    network, files = Network(folder), [place / f"sensitivity{suffix}" for suffix in (".csv", ".gpkg", ".png")]
-    write_tables({"links": flagged(table, converged).reset_index()}, files[0])
+    network = Network(folder)
+    csv, geopackage, image = (place / f"sensitivity{suffix}" for suffix in (".csv", ".gpkg", ".png"))
+    write_tables({"links": flagged(table, converged).reset_index()}, csv)
     layer = layers.on_links(table, network.links, table.highest_tot > 0)
     layer = layers.of_study(
         "sensitivity", f"Volumes under {len(volumes)} route searches", layer, network, converged
     )
-    save_layers([layer], files[1])
-    plot(layer, ax=(figure := Figure(figsize=(9, 8), layout="constrained")).subplots())
-    write_figure(figure, files[2])
-    return Sensitivity(_summary(volumes, converged), converged, files)
+    save_layers([layer], geopackage)
+    figure = Figure(figsize=(9, 8), layout="constrained")
+    plot(layer, ax=figure.subplots())
+    write_figure(figure, image)
+    return Sensitivity(_summary(volumes, converged), converged, [csv, geopackage, image])
 
 
 def _summary(volumes: Mapping[str, Any], converged: bool) -> str:

@@ -292,3 +292,12 @@ def test_an_appraisal_loads_its_difference_and_its_zones(qgis, project, scheme, 
     assert (ran.outputs["BENEFIT"] < -1000) == (kind == "SCHEME_CONFIG")
     base = clogit_plugin.load_result(project, "base_base").results()
     assert ran.rows.other_tot.tolist() == pytest.approx(base.PCE_tot.tolist())
+
+
+def test_the_boxes_hold_for_a_scheme_whose_file_is_a_whole_run(qgis, project):
+    (project / "scheme.yml").write_text("theta: 0.5\nclosed_links: [28]")
+    boxes = {"SCHEME_CONFIG": project / "scheme.yml", "THROUGH_CENTROIDS": "yes", "CAPACITY_FACTOR": "0.8"}
+    ran = qgis.run("appraise", project, BASE | boxes | {"THETA": "0.5"})
+    assert ran.outputs["BENEFIT"] < -1000
+    assert clogit_plugin.load_result(project, "base_scheme").settings["capacity_factor"] == 0.8
+    assert "What differs" in ran.log and "link 28" in ran.log and "capacity_factor from" not in ran.log

@@ -3,7 +3,6 @@
 import math
 from dataclasses import replace
 
-import numpy as np
 import pandas as pd
 import pytest
 from hypothesis import given, settings
@@ -11,6 +10,7 @@ from hypothesis import strategies as st
 
 from clogit_plugin import CLogitWarning, ConvergenceWarning, InputError, appraise
 from tests.support import reference
+from tests.support.edits import renumbered, split
 from tests.support.networks import generated, public, sioux_falls, small
 
 
@@ -50,25 +50,6 @@ def plain_logsums(case, theta):
 def town(*more, trips=None):
     rows = [(1, 3, 0, 2), (3, 4, 0, 3), (4, 2, 0, 2), (3, 5, 0, 2), (5, 4, 0, 2), *more]
     return small(rows, trips or {(1, 2): 150, (2, 1): 60}, zones=[1, 2, 5])
-
-
-def split(case, link_ids):
-    """Each link becomes two with new IDs, which meet at a new node."""
-    links = case.links
-    cut, count = links[links.link_id.isin(link_ids)], len(link_ids)
-    nodes = max(links.a_node.max(), links.b_node.max()) + 1 + np.arange(count)
-    times = [name for name in links if name.startswith("free_flow_time")]
-    halves = [
-        cut.assign(
-            **{end: nodes}, **(cut[times] * share), link_id=links.link_id.max() + first + np.arange(count)
-        )
-        for end, share, first in (("b_node", 0.3, 1), ("a_node", 0.7, 1 + count))
-    ]
-    return replace(case, links=pd.concat([links.drop(cut.index), *halves], ignore_index=True))
-
-
-def renumbered(case):
-    return case.with_links(link_id=np.random.default_rng(0).permutation(case.links.link_id))
 
 
 def faster(case, link_id, share):

@@ -66,7 +66,7 @@ def test_schemes_in_edited_scenarios(clogit, scenarios):
     assert read(found["map"], layer="zones_2").by_origin.sum() == pytest.approx(found["benefits"]["junction"])
     assert "no measurable change" in (scenarios / "appraisals" / "a.html").read_text("utf-8")
     with warnings.catch_warnings(record=True, action="always") as caught:
-        compare(scenarios, "a_junction", "a_base", scenario="junction", compare_scenario="root")
+        compare(scenarios, "a_junction", "a_base_junction", scenario="junction", compare_scenario="root")
     assert not any("route sets" in str(each.message) for each in caught)
 
     _, alone = appraise(clogit, scenarios, "--scheme", "junction", "--overwrite")

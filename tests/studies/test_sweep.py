@@ -102,6 +102,20 @@ def test_classes_keep_what_the_grid_leaves_to_them(command, project, tmp_path):
     assert row.theta == "by class" and row.vehicle_time == pytest.approx(vehicles @ links.Congested_Time_AB)
 
 
+def test_vehicle_time_has_turn_penalties_and_no_tolls_and_factors_multiply(command, project, tmp_path):
+    more = "demand_factor: 0.5\nrefresh_rounds: 0\n"
+    more += "turn_restrictions: [{from_link: 25, to_link: 28, penalty: 2}]\n"
+    (project / "turns.yml").write_text((project / "classes.yml").read_text() + more)
+    printed = command("--demand-factor", 1.6, config="turns.yml")
+    assert printed.code == 0 and "0.5 for 'car'" in printed.err and "state the product" in printed.err
+    alone = run(project, project / "turns.yml", demand_factor=0.8)
+    links = alone.results()
+    turning = alone.select_link(all_of=[25, 28]).trips.trips.sum()
+    on_links = (links.car_ab + links.motorcycle_ab + links.trucks_ab) @ links.Congested_Time_AB
+    assert turning > 100
+    assert rows_in(tmp_path / "out").vehicle_time[0] == pytest.approx(on_links + 2 * turning, rel=1e-6)
+
+
 def test_scenarios_share_a_route_search_and_their_names_stay_text(open_project, project, tmp_path):
     name = "=2+$x^$"
     open_project.clone_scenario("wider")

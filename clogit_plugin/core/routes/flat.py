@@ -23,6 +23,10 @@ class FlatRoutes(NamedTuple):
             self.link[members(self.first_link, routes)],
         )
 
+    def of_range(self, pairs: slice) -> "FlatRoutes":
+        """A view, in which the routes keep their numbers."""
+        return self._replace(first_route=self.first_route[pairs.start : pairs.stop + 1])
+
     def emptied(self, chosen: Flags) -> "FlatRoutes":
         """With no links in the chosen routes."""
         sizes = np.diff(self.first_link)

@@ -58,16 +58,17 @@ class RouteFinder:
 
     def find_block(self, pairs: Pairs, known: FlatRoutes | None = None) -> Block:
         """One block, from inside a worker's task."""
-        return self.block_of(pairs, [self.roads.as_roads(pairs, known)] if known else [])
+        return self.block_of(pairs, known and self.roads.as_roads(pairs, known), [])
 
-    def block_of(self, pairs: Pairs, known: Sequence[FlatRoutes]) -> Block:
-        """All the `known` routes, given road by road, and searched ones for pairs that have none."""
+    def block_of(self, pairs: Pairs, known: FlatRoutes | None, offered: Sequence[FlatRoutes]) -> Block:
+        """The `known` routes, the `offered` ones without idle loops, and searched ones for pairs with none.
+
+        Routes are given road by road.
+        """
         builder, blocks = _OriginBuilder(self), []
         for group in pairs.by_origin():
-            own = [
-                each._replace(first_route=each.first_route[group.start : group.stop + 1]) for each in known
-            ]
-            blocks.append(builder.build(pairs[group], own))
+            own_known = [known.of_range(group)] if known else []
+            blocks.append(builder.build(pairs[group], own_known, [each.of_range(group) for each in offered]))
         return join_blocks(blocks)
 
 
@@ -87,10 +88,10 @@ class _OriginBuilder:
         self.limits = Limits(options.max_routes, options.rounds, options.penalty, options.max_detour)
         self.detours_per_route = 4
 
-    def build(self, pairs: Pairs, known: Sequence[FlatRoutes]) -> Block:
+    def build(self, pairs: Pairs, known: Sequence[FlatRoutes], offered: Sequence[FlatRoutes]) -> Block:
         origin = int(pairs.origin[0])
         reached = grow_tree(self.network, self.arc_cost, origin, self.tree, np.inf)
-        most_known = sum(int(np.diff(each.first_route).max()) for each in known)
+        most_known = sum(int(np.diff(each.first_route).max()) for each in (*known, *offered))
         most_routes = max(self.options.max_routes, most_known)
         while True:
             self.workers.checkpoint()
@@ -98,6 +99,10 @@ class _OriginBuilder:
             draft = new_draft(pairs.destination, most_routes, most_detours)
             for each in known:
                 keep_flat_routes(self.network, self.tree, draft, each)
+            trusted = draft.route_count.copy()
+            for each in offered:
+                keep_flat_routes(self.network, self.tree, draft, each)
+            self._drop_idle_loops(draft, trusted)
             self._search_empty_pairs(draft, origin, reached)
             if not has_overflowed(draft):
                 return pack(self.network, self.tree, reached, draft)

@@ -1,1 +1,1 @@
-"""Compares schemes with a base, on joint route sets."""
+"""Compares schemes with a base, each on a route set that it shares with the base."""

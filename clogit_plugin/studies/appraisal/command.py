@@ -1,22 +1,29 @@
 """What `clogit appraise` does: the cases from settings, their results, a map and a report."""
 
+import uuid
+from collections import Counter
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from pathlib import Path
 from typing import Any, NamedTuple
 
 from clogit_plugin.engine.pipeline import Pipeline
-from clogit_plugin.errors import Findings, InputError
+from clogit_plugin.errors import Findings, InputError, first_few
 from clogit_plugin.formats.files import PathLike
 from clogit_plugin.formats.names import check_name
+from clogit_plugin.inputs.checking import Inputs
 from clogit_plugin.maps.output import output_path
 from clogit_plugin.progress import Reporter
 from clogit_plugin.project.folder import ProjectFolder
+from clogit_plugin.results.result import Result
 from clogit_plugin.run_files.assign import check_can_save, whole_result
-from clogit_plugin.run_files.layers import read_layer
 from clogit_plugin.run_files.requests import check_settings, resolve
+from clogit_plugin.run_files.schemes import resolve_scheme
 from clogit_plugin.settings import RunSettings
-from clogit_plugin.storage.together import MOST_IN_A_SCENARIO, save_together
-from clogit_plugin.studies.appraisal.appraise import Appraisal, appraise_cases
+from clogit_plugin.storage.together import save_together
+from clogit_plugin.studies.appraisal.appraisal import Appraisal
+from clogit_plugin.studies.appraisal.appraise import Appraiser
+from clogit_plugin.studies.appraisal.changes.change import Change, Kind
 from clogit_plugin.studies.appraisal.report import Scheme, write_map, write_report
 from clogit_plugin.studies.output import output_folder
 
@@ -25,6 +32,11 @@ class _Case(NamedTuple):
     label: str
     folder: ProjectFolder
     settings: RunSettings
+
+
+class _Save(NamedTuple):
+    case: _Case
+    name: str
 
 
 class Written(NamedTuple):
@@ -45,41 +57,38 @@ def appraise_project(
     reporter: Reporter,
 ) -> Written:
     """`files` are the map and the report. By default they go in the project's folder `appraisals`."""
-    cases = _cases(project, config, flags, scenarios, scheme_configs)
-    name = str(cases[0].settings.name).removesuffix("_base")
-    home = cases[0].folder.root.path / "appraisals"
-    map_file, report_file = (
-        output_path(file or home / f"{name}{suffix}", suffix)
-        for file, suffix in zip(files, (".gpkg", ".html"), strict=True)
-    )
-    pipeline, findings, inputs = Pipeline(reporter), Findings(), []
-    for label, folder, settings in cases:
-        try:
-            check_can_save(folder, settings)
-            inputs.append(check_settings(pipeline, folder, settings))
-        except InputError as error:
-            findings.problems += [f"Case {label!r}: {problem}" for problem in error.problems]
-    findings.raise_problems()
+    base, *schemes = cases = _cases(project, config, flags, scenarios, scheme_configs)
+    name, home = str(base.settings.name), base.folder.root.path / "appraisals"
+    saves = _saves(name, base, schemes)
+    map_file = output_path(files[0] or home / f"{name}.gpkg", ".gpkg")
+    report_file = output_path(files[1] or home / f"{name}.html", ".html")
+    pipeline = Pipeline(reporter)
+    base_inputs, *scheme_inputs = _checked(pipeline, cases, saves)
     for file in (map_file, report_file):
         output_folder(file.parent)
-    appraisals, results = appraise_cases(pipeline, inputs, sensitivity)
+
+    appraiser = Appraiser(pipeline, base_inputs, sensitivity)
+    found = [
+        appraiser.appraise(inputs, _other_project(base, scheme))
+        for scheme, inputs in zip(schemes, scheme_inputs, strict=True)
+    ]
+    for scheme, each in zip(schemes, found, strict=True):
+        appraiser.conclude(each, f"Scheme {scheme.label!r}: ")
+    results = [result for each in found for result in (each.base, each.scheme)]
     with pipeline.working():
-        saves = [
-            (folder, whole_result(result, settings, str(settings.name)))
-            for (_, folder, settings), result in zip(cases, results, strict=True)
-        ]
-        save_together(saves, cases[0].settings.overwrite)
-    saved = [f"{case.settings.name!r} in {case.folder.scenario_name}" for case in cases]
-    schemes = [
-        Scheme(case.label, case.folder, each) for case, each in zip(cases[1:], appraisals, strict=True)
+        _save(saves, results, base.settings.overwrite)
+
+    saved = [f"{save.name!r} in {_place(save.case.folder, base.folder)}" for save in saves]
+    shown = [
+        Scheme(case.label, case.folder, each.appraisal) for case, each in zip(schemes, found, strict=True)
     ]
     try:
-        write_map(map_file, cases[0].folder, schemes)
-        write_report(report_file, name, cases[0].folder, schemes, saved, results)
+        write_map(map_file, base.folder, shown)
+        write_report(report_file, name, base.folder, shown, saved, results)
     except InputError as error:
-        found = "; ".join(f"{each.label}: {each.appraisal!r}" for each in schemes)
-        raise InputError(f"{error} The results are saved ({found}).") from None
-    return Written({each.label: each.appraisal for each in schemes}, saved, map_file, report_file)
+        benefits = "; ".join(f"{each.label}: {each.appraisal!r}" for each in shown)
+        raise InputError(f"{error} The results are saved ({benefits}).") from None
+    return Written({each.label: each.appraisal for each in shown}, saved, map_file, report_file)
 
 
 def _cases(
@@ -89,12 +98,9 @@ def _cases(
     scenarios: Sequence[str],
     files: Sequence[PathLike],
 ) -> list[_Case]:
+    """The base, and then the schemes."""
     if not scenarios and not files:
         raise InputError("Name a scheme: --scheme SCENARIO, or --scheme-config FILE.")
-    if len(files) >= MOST_IN_A_SCENARIO:
-        raise InputError(
-            f"An appraisal takes at most {MOST_IN_A_SCENARIO - 1} run files as schemes. Split it."
-        )
     folder, base = resolve(project, config, flags)
     if base.name is None:
         raise InputError("The appraisal needs a name: --name, or 'name' in the run file.")
@@ -103,28 +109,55 @@ def _cases(
         place, settings = resolve(project, config, {**flags, "scenario": scenario})
         cases.append(_Case(place.scenario_name, place, settings))
     for file in files:
-        layer = read_layer(file)
-        own = {**flags, "scenario": layer.get("scenario", folder.scenario_name)}
-        if _states_theta(layer):  # a whole run file: what it leaves out, such as a toll, is left out
-            place, settings = resolve(folder, file, own)
-        else:
-            place, settings = resolve(folder, config, {**own, **layer})
-        cases.append(_Case(Path(file).stem, place, settings))
-    if len({case.label.casefold() for case in cases}) < len(cases):
-        labels = ", ".join(case.label for case in cases)
-        raise InputError(f"Two cases would have the same name ({labels}). Rename a scenario or a run file.")
+        try:
+            cases.append(_Case(Path(file).stem, *resolve_scheme(folder, base, config, flags, file)))
+        except InputError as error:
+            raise InputError(*(f"Case {Path(file).stem!r}: {each}" for each in error.problems)) from None
     shared = {"overwrite": base.overwrite, "warm_start": None}
-    return [
-        case._replace(
-            settings=case.settings.model_copy(
-                update=shared | {"name": check_name(f"{base.name}_{case.label}", "result")}
-            )
+    return [case._replace(settings=case.settings.model_copy(update=shared)) for case in cases]
+
+
+def _saves(name: str, base: _Case, schemes: Sequence[_Case]) -> list[_Save]:
+    """For each scheme, its own base and then itself."""
+    saves: list[_Save] = []
+    for scheme in schemes:
+        base_name = f"{name}_base_{scheme.label}" if saves else f"{name}_base"
+        saves += [_Save(base, base_name), _Save(scheme, f"{name}_{scheme.label}")]
+    uses = Counter(check_name(save.name, "result").casefold() for save in saves)
+    if twice := [each for each, count in uses.items() if count > 1]:
+        raise InputError(
+            f"Two cases would have the same name ({first_few(twice)}). Rename a scenario or a run file."
         )
-        for case in cases
-    ]
+    return saves
 
 
-def _states_theta(layer: Mapping[str, Any]) -> bool:
-    classes = layer.get("classes")
-    listed = isinstance(classes, list) and all(isinstance(each, dict) and "theta" in each for each in classes)
-    return "theta" in layer or listed
+def _checked(pipeline: Pipeline, cases: Sequence[_Case], saves: Sequence[_Save]) -> list[Inputs]:
+    findings, inputs = Findings(), []
+    for case in cases:
+        try:
+            for save in saves:
+                if save.case is case:
+                    check_can_save(case.folder, case.settings.model_copy(update={"name": save.name}))
+            inputs.append(check_settings(pipeline, case.folder, case.settings))
+        except InputError as error:
+            findings.problems += [f"Case {case.label!r}: {problem}" for problem in error.problems]
+    findings.raise_problems()
+    return inputs
+
+
+def _other_project(base: _Case, scheme: _Case) -> list[Change]:
+    before, after = base.folder.root.path, scheme.folder.root.path
+    return [] if before == after else [Change(Kind.SETTING, "project", before.name, after.name)]
+
+
+def _place(folder: ProjectFolder, base: ProjectFolder) -> str:
+    return folder.scenario_name if folder.root == base.root else str(folder.path)
+
+
+def _save(saves: Sequence[_Save], results: Sequence[Result], overwrite: bool) -> None:
+    bundles = []
+    for save, result in zip(saves, results, strict=True):
+        bundle = whole_result(result, save.case.settings, save.name)
+        # The bases come from one request, and some projects need each result to have an ID of its own.
+        bundles.append((save.case.folder, replace(bundle, procedure_id=uuid.uuid4().hex)))
+    save_together(bundles, overwrite)

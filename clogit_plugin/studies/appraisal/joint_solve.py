@@ -1,181 +1,169 @@
-"""Solves several cases on the union of their routes.
+"""Solves a base and a scheme on the union of their routes.
 
-The first case grows its sets as a default run does. Each other one starts from its routes and volumes, and
-they all exchange what they add until none adds more. The order comes from the cases' contents and not from
-their roles, so swapping base and scheme changes nothing.
+One case leads: it grows its sets as a default run does. The other starts from its routes and volumes, and
+then they pass each other the routes that they add until neither adds more. Which case leads comes from their
+contents and not from their roles, so swapping base and scheme changes nothing.
 """
 
 import time
 import uuid
-from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from clogit_plugin.core.arrays import Flags, positions
+from clogit_plugin.core.arrays import Flags
 from clogit_plugin.core.assign import Round, Solution, assign, assign_onward
 from clogit_plugin.core.coverage import short_of_target
-from clogit_plugin.core.equilibrium import audit
+from clogit_plugin.core.equilibrium import Equilibrium, audit
 from clogit_plugin.core.model import Model
 from clogit_plugin.core.options import SolverOptions
-from clogit_plugin.core.problem import UserClass
-from clogit_plugin.core.routes.network import Pairs
-from clogit_plugin.core.routes.shortest import skim_shortest
 from clogit_plugin.core.routes.store import RouteSet
-from clogit_plugin.core.routes.translation import LinkMap
+from clogit_plugin.core.solvers.loop import Outcome
 from clogit_plugin.core.workers import Workers
 from clogit_plugin.engine.fingerprint import fingerprint
-from clogit_plugin.engine.joint_sets import JointSets, class_names
+from clogit_plugin.engine.joint_sets import JointSets, network_order
 from clogit_plugin.engine.pipeline import Pipeline
-from clogit_plugin.errors import InputError, counted, first_few
 from clogit_plugin.inputs.checking import Inputs
 from clogit_plugin.results.result import Result, Routes
+from clogit_plugin.studies.appraisal.shared_pairs import own_pairs, with_pairs_of
 
-# For a pair that has trips only in another case: the rule of a half needs its logsum in this one too.
-NO_TRIPS = 1e-100
 _LEADING_GAP, _FIRST_GAP, _TIGHTEST_GAP = 1e-3, 1e-8, 1e-12
 _MOST_PASSES = 30
 
 
-@dataclass
+@dataclass(eq=False)
 class Case:
+    place: int  # in the joint sets
     inputs: Inputs  # as given
-    widened: Inputs  # with the pairs of all cases
+    widened: Inputs  # with the pairs of both cases
     searched: Routes
-    rounds: list[Round]
+    sets: list[RouteSet]
+    rounds: list[Round] = field(default_factory=list)
     solution: Solution | None = None
+    routes_offered: int = 0  # how many it had when the other case last took from it
 
     @property
     def solved(self) -> Solution:
         assert self.solution is not None
         return self.solution
 
+    @property
+    def route_count(self) -> int:
+        return sum(len(routes) for routes in self.sets)
+
+    def keep(self, solution: Solution) -> None:
+        self.solution, self.sets = solution, list(solution.equilibrium.model.route_sets)
+        self.rounds += solution.rounds
+
 
 class JointSolve:
-    def __init__(self, pipeline: Pipeline, cases: Sequence[Inputs]) -> None:
-        self._pipeline, self._threads = pipeline, cases[0].request.threads
-        self._order = sorted(range(len(cases)), key=lambda case: fingerprint(cases[case].problem))
-        # Matched in that order too, because a doubtful split could go by which network comes first.
-        self._joint = JointSets([cases[case] for case in self._order])
-        self.cases, searches = list[Case](), dict[str, RouteSet]()
-        for inputs in cases:
-            with pipeline.working(self._threads) as workers:
-                widened = inputs.with_classes(
-                    [_widen(inputs, n, cases, workers) for n in range(len(inputs.classes))]
-                )
-            self.cases.append(Case(inputs, widened, routes := pipeline.find_routes(widened, searches), []))
-            searches |= routes.searches
-        self._sets = [list(self.cases[case].searched.sets) for case in self._order]
+    def __init__(
+        self, pipeline: Pipeline, base: Inputs, scheme: Inputs, searches: Mapping[str, RouteSet]
+    ) -> None:
+        """`searches` are earlier ones, which save an equal search."""
+        self._pipeline, self._threads = pipeline, base.request.threads
+        self._joint, self.searches = JointSets([base, scheme]), dict(searches)
+        self.match = self._joint.matches[0, 1]
+        self.base, self.scheme = self._case(0, base, scheme), self._case(1, scheme, base)
+        self._leader, self._follower = sorted(
+            (self.base, self.scheme),
+            key=lambda case: (network_order(case.inputs), fingerprint(case.inputs.problem.preload)),
+        )
         self._started, self._identity = time.perf_counter(), uuid.uuid4().hex
-        self._gap, self.is_joint = min(_FIRST_GAP, *(each.request.solver.gap for each in cases)), False
+        self._gap = min(_FIRST_GAP, base.request.solver.gap, scheme.request.solver.gap)
         with pipeline.working(self._threads) as workers:
-            self._lead(workers)
-            self._exchange(workers)
+            leader = self._leader
+            leader.keep(assign(leader.widened.problem, leader.sets, _options(leader, _LEADING_GAP), workers))
+            self.is_joint = self._exchange(workers)
+
+    def _case(self, place: int, inputs: Inputs, other: Inputs) -> Case:
+        with self._pipeline.working(self._threads) as workers:
+            widened = with_pairs_of(other, inputs, workers)
+        routes = self._pipeline.find_routes(widened, self.searches)
+        self.searches |= routes.searches
+        return Case(place, inputs, widened, routes, list(routes.sets))
 
     def tighten(self) -> bool:
         """Solve on to a smaller gap. False if there is none to be had."""
-        if self._gap <= _TIGHTEST_GAP or any(case.solved.outcome != "converged" for case in self.cases):
+        has_failed = any(case.solved.outcome != "converged" for case in (self.base, self.scheme))
+        if has_failed or self._gap <= _TIGHTEST_GAP:
             return False
         self._gap /= 100
         with self._pipeline.working(self._threads) as workers:
-            self._exchange(workers)
+            self.is_joint = self._exchange(workers)
         return True
 
-    def link_map(self, source: int, target: int) -> LinkMap:
-        return self._joint.maps[self._order.index(source), self._order.index(target)]
-
-    def _lead(self, workers: Workers) -> None:
-        case = self.cases[self._order[0]]
-        options = SolverOptions(gap=_LEADING_GAP, max_iter=case.inputs.request.solver.max_iter)
-        self._keep(0, assign(case.widened.problem, self._sets[0], options, workers))
-
-    def _exchange(self, workers: Workers) -> None:
-        places = range(len(self.cases))
-        taken = {place: dict.fromkeys(places, 0) for place in places}  # how many routes each other case had
+    def _exchange(self, workers: Workers) -> bool:
+        """Whether it came to an end, with both cases solved on all the routes."""
         for _ in range(_MOST_PASSES):
             is_settled = True
-            for place in [*places[1:], 0]:
-                case, before = self.cases[self._order[place]], self._count(place)
-                others = [other for other in places if taken[place][other] != self._count(other)]
-                self._sets[place] = self._joint.joined(self._sets, place, others, workers)
-                taken[place] = {other: self._count(other) for other in places}
-                joined = self._count(place)
-                if len(places) == 2 and taken[1 - place][place] == before:
-                    taken[1 - place][place] = joined  # what it has just taken came from the other
-                if joined > before or case.solution is None or self._needs_more(case.solution):
-                    self._solve(place, workers)
+            for case, other in ((self._follower, self._leader), (self._leader, self._follower)):
+                has_new_routes = self._take_routes(case, other, workers)
+                if has_new_routes or self._needs_solving(case):
+                    self._solve(case, other, workers)
                     is_settled = False
             if is_settled:
-                self.is_joint = True
-                return
-        self.is_joint = False
+                return True
+        return False
 
-    def _needs_more(self, solution: Solution) -> bool:
-        return solution.outcome == "converged" and solution.equilibrium.gap > self._gap
+    def _take_routes(self, case: Case, other: Case, workers: Workers) -> bool:
+        if other.routes_offered == other.route_count:
+            return False
+        before = case.route_count
+        sets = [self.base.sets, self.scheme.sets]
+        case.sets = self._joint.joined(sets, case.place, [other.place], workers)
+        other.routes_offered = other.route_count
+        if case.routes_offered == before and self._joint.is_reversible(0, 1):
+            case.routes_offered = case.route_count  # the other has all that it has just given
+        return case.route_count > before
 
-    def _solve(self, place: int, workers: Workers) -> None:
-        case, leader = self.cases[self._order[place]], self.cases[self._order[0]]
-        problem, options = (
-            case.widened.problem,
-            SolverOptions(gap=self._gap, max_iter=case.inputs.request.solver.max_iter),
-        )
+    def _needs_solving(self, case: Case) -> bool:
         if case.solution is None:
-            start = self._joint.carried_over(leader.solved.equilibrium.volume, 0, place)
-        else:  # stated refresh rounds are used up by now
-            start, problem = (
-                case.solution.equilibrium.volume,
-                problem.with_fixed_sets(lambda search: not search.grows),
-            )
-        self._keep(place, assign_onward(problem, self._sets[place], options, workers, start))
+            return True
+        return case.solution.outcome == "converged" and case.solution.equilibrium.gap > self._gap
 
-    def _keep(self, place: int, solution: Solution) -> None:
-        case = self.cases[self._order[place]]
-        case.solution, case.rounds = solution, case.rounds + solution.rounds
-        self._sets[place] = list(solution.equilibrium.model.route_sets)
-
-    def _count(self, place: int) -> int:
-        return sum(map(len, self._sets[place]))
+    def _solve(self, case: Case, other: Case, workers: Workers) -> None:
+        problem = case.widened.problem
+        if case.solution is None:
+            links = self._joint.matches[other.place, case.place].links
+            start = links.onto_target(other.solved.equilibrium.volume, problem.link_count)
+        else:
+            start = case.solution.equilibrium.volume
+            problem = problem.with_fixed_sets(lambda search: not search.grows)  # refresh rounds are used up
+        case.keep(assign_onward(problem, case.sets, _options(case, self._gap), workers, start))
 
     def result(self, case: Case) -> Result:
         """An ordinary result: of the case's own pairs, and held against its own targets."""
-        solution, problem, searched = case.solved, case.inputs.problem, case.searched
-        equilibrium, model = solution.equilibrium, solution.equilibrium.model
-        own: list[Flags] = [users.demand != NO_TRIPS for users in model.problem.classes]
-        if not all(chosen.all() for chosen in own):
-            sets = [routes.only(chosen) for routes, chosen in zip(model.route_sets, own, strict=True)]
-            flow = equilibrium.flow[np.repeat(np.concatenate(own), np.diff(model.first_route))]
-            equilibrium = audit(Model(problem, sets, model.workers), flow)
-            searched = Routes(
-                [each.only(c) for each, c in zip(searched.sets, own, strict=True)], [None] * len(own)
-            )
-        is_met = equilibrium.gap <= case.inputs.request.solver.gap and not short_of_target(
-            problem, solution.coverage
-        )
-        outcome = (
-            "converged" if is_met else "stalled" if solution.outcome == "converged" else solution.outcome
-        )
+        equilibrium, searched = case.solved.equilibrium, case.searched
+        is_own = [own_pairs(users) for users in case.widened.problem.classes]
+        if not all(each.all() for each in is_own):
+            equilibrium = _of_own_pairs(case, is_own)
+            sets = [routes.only(chosen) for routes, chosen in zip(searched.sets, is_own, strict=True)]
+            searched = Routes(sets, [None] * len(sets))
+        outcome = _outcome(case, equilibrium)
+        solution = replace(case.solved, equilibrium=equilibrium, rounds=case.rounds, outcome=outcome)
         seconds = {"routes": case.searched.seconds, "solve": time.perf_counter() - self._started}
-        solution = replace(solution, equilibrium=equilibrium, rounds=case.rounds, outcome=outcome)
         return Result(
             case.inputs, searched, solution, self._started, seconds, self._pipeline.warnings, self._identity
         )
 
 
-def _widen(inputs: Inputs, index: int, cases: Sequence[Inputs], workers: Workers) -> UserClass:
-    users, zones = inputs.problem.classes[index], inputs.classes[index].graph.zones
-    wanted = np.zeros((len(zones), len(zones)), bool)
-    for pairs in (case.problem.classes[class_names(case).index(users.name)].pairs for case in cases):
-        wanted[pairs.origin, pairs.destination] = True
-    pairs = Pairs.where(wanted)
-    place = positions(users.pairs.keys(), pairs.keys())
-    (cost,) = skim_shortest(users.roads, users.fixed_cost, added := pairs[place < 0], workers)
-    if len(cut := added[np.isinf(cost)]):
-        names = [f"{zones[a]} to {zones[b]}" for a, b in zip(cut.origin, cut.destination, strict=True)]
-        raise InputError(
-            f"Class {users.name!r} has trips in {counted(len(cut), 'OD pair')} that a route joins in one "
-            f"case and not in another: {first_few(names)}. Their benefit has no value. Connect those zones "
-            "in every case, or take their trips out of all."
-        )
-    return replace(
-        users, pairs=pairs, demand=np.where(place < 0, NO_TRIPS, np.append(users.demand, 0)[place])
-    )
+def _options(case: Case, gap: float) -> SolverOptions:
+    return SolverOptions(gap=gap, max_iter=case.inputs.request.solver.max_iter)
+
+
+def _of_own_pairs(case: Case, is_own: list[Flags]) -> Equilibrium:
+    equilibrium = case.solved.equilibrium
+    model = equilibrium.model
+    sets = [routes.only(chosen) for routes, chosen in zip(model.route_sets, is_own, strict=True)]
+    is_own_route = np.repeat(np.concatenate(is_own), np.diff(model.first_route))
+    return audit(Model(case.inputs.problem, sets, model.workers), equilibrium.flow[is_own_route])
+
+
+def _outcome(case: Case, equilibrium: Equilibrium) -> Outcome:
+    """The joint solve aims lower than the case's own gap, so it can stall and still have met that."""
+    is_short = short_of_target(case.inputs.problem, case.solved.coverage)
+    if equilibrium.gap <= case.inputs.request.solver.gap and not is_short:
+        return "converged"
+    return "stalled" if case.solved.outcome == "converged" else case.solved.outcome

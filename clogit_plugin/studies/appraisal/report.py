@@ -21,9 +21,10 @@ from clogit_plugin.maps.templating import TEMPLATES
 from clogit_plugin.project.folder import ProjectFolder
 from clogit_plugin.results.record import describe_run
 from clogit_plugin.results.result import Result
-from clogit_plugin.studies.appraisal.appraise import Appraisal, findings_of, totals_table
+from clogit_plugin.studies.appraisal.appraisal import Appraisal, findings_of, totals_table
+from clogit_plugin.studies.appraisal.changes.change import HEADINGS, kinds_by_link
 
-_ROWS_SHOWN, _LINKS_SHOWN = 8, 12
+_ROWS_SHOWN, _LINKS_SHOWN, _CHANGES_SHOWN = 8, 12, 40
 
 
 class Scheme(NamedTuple):
@@ -35,6 +36,7 @@ class Scheme(NamedTuple):
 def _layers(base: ProjectFolder, scheme: Scheme) -> tuple[gpd.GeoDataFrame, gpd.GeoDataFrame]:
     network, appraisal = Network(scheme.folder), scheme.appraisal
     table = appraisal.links.drop(columns="warning", errors="ignore")
+    table["change"] = kinds_by_link(appraisal.changes).reindex(table.index, fill_value="").astype(str)
     gone = table.index.difference(network.links.index)
     shapes = (
         pd.concat([network.links, Network(base).links.reindex(np.abs(gone)).set_axis(gone)])
@@ -58,7 +60,8 @@ def write_map(file: Path, base: ProjectFolder, schemes: Sequence[Scheme]) -> Non
     made = []
     for number, scheme in enumerate(schemes, start=1):
         for layer in _layers(base, scheme):
-            layer.attrs["table"] = layer.attrs["layer"] + f"_{number}" * (number > 1)
+            name = layer.attrs["layer"]
+            layer.attrs["table"] = name if number == 1 else f"{name}_{number}"
             made.append(layer)
     save_layers(made, file)
 
@@ -75,7 +78,7 @@ def write_report(
     page = TEMPLATES.get_template("appraisal.html").render(
         name=name,
         project=base.about().get("model_name") or base.root.path.name,
-        converged=schemes[0].appraisal.converged,
+        converged=all(each.appraisal.converged for each in schemes),
         warnings=list(dict.fromkeys(text for record in records for text in record["warnings"])),
         schemes=[_section(base, scheme) for scheme in schemes],
         cases=list(zip(saved, map(summarise, records), strict=True)),
@@ -96,12 +99,23 @@ def _section(base: ProjectFolder, scheme: Scheme) -> dict[str, Any]:
         "appraisal": appraisal,
         "totals": appraisal.classes.sum(),
         "findings": findings_of(appraisal),
+        "changes": _changes(appraisal.changes),
         "rows": [(*names, *values) for names, *values in totals_table(appraisal).itertuples()],
         "difference_map": _image(difference),
         "zone_map": _image(_draw_zones(links, zones)),
         "gaining": noticed[noticed.by_origin > 0].nlargest(_ROWS_SHOWN, "by_origin").to_dict("records"),
         "losing": noticed[noticed.by_origin < 0].nsmallest(_ROWS_SHOWN, "by_origin").to_dict("records"),
         "links": changed.assign(name=changed["name"].astype("string").fillna("")).to_dict("records"),
+    }
+
+
+def _changes(table: pd.DataFrame) -> dict[str, tuple[list[str], int]]:
+    """By heading: the first descriptions, and how many more there are."""
+    by_heading = {heading: table.description[table.kind == kind] for kind, heading in HEADINGS.items()}
+    return {
+        heading: (texts.head(_CHANGES_SHOWN).tolist(), max(len(texts) - _CHANGES_SHOWN, 0))
+        for heading, texts in by_heading.items()
+        if len(texts)
     }
 
 

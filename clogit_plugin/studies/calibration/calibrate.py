@@ -22,12 +22,11 @@ from clogit_plugin.errors import (
 from clogit_plugin.formats.count_table import CountOptions, CountTable, read_counts
 from clogit_plugin.formats.files import PathLike
 from clogit_plugin.inputs.checking import Inputs
-from clogit_plugin.project.folder import ProjectFolder
 from clogit_plugin.stock.assignment import CLogitAssignment
 from clogit_plugin.studies.agreement import agreement, geh
 from clogit_plugin.studies.calibration.fitting import CountFitter, Fit
 from clogit_plugin.studies.calibration.parameters import Estimate, Parameters
-from clogit_plugin.studies.counts import Counts, counts_for, project_of
+from clogit_plugin.studies.counts import Counts, counts_for
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -146,9 +145,7 @@ def calibrate(
         fitted = parameters_to_fit(fit, [each.choice.commonality for each in request.classes], options)
     findings.raise_problems()
     pipeline = Pipeline()
-    return calibrate_checked(
-        pipeline, pipeline.check(request), table, fitted, options, project_of(assignment)
-    )
+    return calibrate_checked(pipeline, pipeline.check(request), table, fitted, options)
 
 
 def parameters_to_fit(
@@ -182,9 +179,8 @@ def calibrate_checked(
     given: CountTable,
     fitted: Sequence[str],
     options: CalibrationOptions,
-    folder: ProjectFolder | None,
 ) -> Calibration:
-    counts, sites = counts_for(given, inputs, folder)
+    counts, sites = counts_for(given, inputs)
     problem = inputs.problem
     if not any(len(users.pairs) for users in problem.classes):
         raise InputError("There are no trips to assign, so there is nothing to fit. Check the matrix.")

@@ -44,7 +44,7 @@ def calibrate_project(
     pipeline = Pipeline(reporter)
     inputs = check_settings(pipeline, folder, settings.model_copy(update={"warm_start": None}), findings)
     output_folder(place)
-    calibration = calibrate_checked(pipeline, inputs, table, fitted, options, folder)
+    calibration = calibrate_checked(pipeline, inputs, table, fitted, options)
     write_tables({"counts": calibration.counts}, place / TABLE)
     write_figure(calibration.plot(), place / PLOT)
     if calibration.converged:

@@ -132,9 +132,8 @@ class CountFitter:
                 self._jacobian,
                 self._parameters.bounds,
                 method="dogbox",  # it lands exactly on β = 0, which the other methods only approach
-                ftol=min(
-                    1e-6, 5e-4 / len(self._counts)
-                ),  # a gain of less is a step of 2% of a standard error
+                # A gain of less is a step of 2% of a standard error.
+                ftol=min(1e-6, 5e-4 / len(self._counts)),
                 xtol=1e-6,
                 gtol=1e-15,
                 max_nfev=_MOST_EQUILIBRIA,

@@ -55,7 +55,7 @@ def estimate_project(
     pipeline = Pipeline(reporter)
     inputs = check_settings(pipeline, folder, settings, findings)
     output_folder(place)
-    estimate = estimate_checked(pipeline, inputs, table, options, folder)
+    estimate = estimate_checked(pipeline, inputs, table, options)
     files = estimate.write(place)
     if not estimate.converged:
         note_stale(place / RUN_FILE, reporter)

@@ -18,11 +18,10 @@ from clogit_plugin.formats.count_table import CountOptions, CountTable, read_cou
 from clogit_plugin.formats.files import PathLike
 from clogit_plugin.formats.matrix import Matrix
 from clogit_plugin.inputs.checking import Inputs
-from clogit_plugin.project.folder import ProjectFolder
 from clogit_plugin.project.matrices import stock_matrix
 from clogit_plugin.stock.assignment import CLogitAssignment
 from clogit_plugin.studies.agreement import fit_statistics
-from clogit_plugin.studies.counts import FOLDS, Counts, counts_for, project_of
+from clogit_plugin.studies.counts import FOLDS, Counts, counts_for
 from clogit_plugin.studies.estimation.changes import Changes
 from clogit_plugin.studies.estimation.estimator import Estimator, Outcome
 from clogit_plugin.studies.estimation.factors import Factors
@@ -94,7 +93,7 @@ def estimate_demand(
         request = assignment.to_request()
     findings.raise_problems()
     pipeline = Pipeline()
-    return estimate_checked(pipeline, pipeline.check(request), table, options, project_of(assignment))
+    return estimate_checked(pipeline, pipeline.check(request), table, options)
 
 
 def estimate_checked(
@@ -102,9 +101,8 @@ def estimate_checked(
     inputs: Inputs,
     table: CountTable,
     options: EstimationOptions,
-    folder: ProjectFolder | None,
 ) -> DemandEstimate:
-    counts, sites = counts_for(table, inputs, folder)
+    counts, sites = counts_for(table, inputs)
     factors = Factors(inputs, options, sites.class_index[counts.weight[sites.row] > 0])
     is_tested = options.strength is None or options.folds is not None
     if is_tested and counts.road_count < _FEWEST_ROADS:

@@ -1,6 +1,7 @@
 """What `clogit sweep` does: solve every point of a grid, and write one table and its plots."""
 
 from collections.abc import Mapping, Sequence
+from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -10,6 +11,7 @@ import pandas as pd
 from clogit_plugin.engine.fingerprint import fingerprint
 from clogit_plugin.engine.pipeline import Pipeline
 from clogit_plugin.engine.route_supply import search_fingerprint
+from clogit_plugin.engine.shared_preloads import with_shared_preloads
 from clogit_plugin.errors import ConvergenceWarning, Findings, InputError, counted, first_few, warn
 from clogit_plugin.formats.files import PathLike
 from clogit_plugin.inputs.checking import Inputs
@@ -26,7 +28,8 @@ from clogit_plugin.studies.sweep.sets import SharedSets
 from clogit_plugin.studies.sweep.store import PLOT, TABLE, Store
 
 _MOST_ROWS_SHOWN = 40
-_MOST_PASSES, _GROWN_IN_A_PASS = 8, 4
+_MOST_PASSES = 8  # over the grid, each on larger route sets
+_GROWN_IN_A_PASS = 4  # the points, furthest from their route gap, at which the sets grow
 
 
 @dataclass(frozen=True)
@@ -62,10 +65,14 @@ def sweep(
     scheduler: str | None = None,
     overwrite: bool = False,
 ) -> Sweep:
-    values, pipeline = parse_axes(axes), Pipeline(reporter)
+    values = parse_axes(axes)
+    pipeline = Pipeline(reporter)
     scenarios = _prepare_scenarios(project, config, flags, values, axes.get("scenario") or [None], reporter)
     grid = Grid.of({"scenario": list(scenarios), **values})
-    first, folder = next(iter(scenarios.values())), output_folder(output)
+    if "demand_factor" in values:
+        _warn_of_two_factors(scenarios)
+    first = next(iter(scenarios.values()))
+    folder = output_folder(output)
     shared = SharedSets(pipeline, scenarios, first.request.threads)
     with open_pool(scheduler, shared.case_of, first.request.threads, reporter) as pool:
         store = Store(
@@ -81,7 +88,8 @@ def sweep(
     ).astype(dict.fromkeys(MEASURES, float))
     write_tables({"points": table}, folder / TABLE)
     write_figure(draw(table, grid), folder / PLOT)
-    _warn_about(table, grid, not all(users.search.grows for users in first.problem.classes))
+    classes = [users for inputs in scenarios.values() for users in inputs.problem.classes]
+    _warn_about(table, grid, has_fixed_sets=not all(users.search.grows for users in classes))
     return Sweep(table, grid.varied, resumed, [folder / TABLE, folder / PLOT])
 
 
@@ -111,7 +119,32 @@ def _prepare_scenarios(
             where = f"Scenario {name!r}: " if len(names) > 1 else ""
             findings.problems += [where + problem for problem in error.problems]
     findings.raise_problems()
-    return scenarios
+    return _with_preloads_on_their_roads(scenarios)
+
+
+def _with_preloads_on_their_roads(scenarios: dict[str, Inputs]) -> dict[str, Inputs]:
+    """All scenarios read the same preload tables, which have the link IDs of the first."""
+    first, *others = scenarios
+    moved = dict(scenarios)
+    for name in others:
+        with suppress(InputError):  # of networks that do not match, which joining their routes reports
+            moved[first], moved[name], warnings = with_shared_preloads(scenarios[first], scenarios[name])
+            for message in warnings:
+                warn(f"With {first!r} as the base and {name!r} as the scheme: {message}")
+    return moved
+
+
+def _warn_of_two_factors(scenarios: Mapping[str, Inputs]) -> None:
+    """In `clogit assign` the same flag replaces the settings' factor, which is easily overlooked."""
+    classes = [each for inputs in scenarios.values() for each in (inputs.request.settings or {})["classes"]]
+    own = [
+        f"{each['demand_factor']:g} for {each['name']!r}" for each in classes if each["demand_factor"] != 1
+    ]
+    if own:
+        warn(
+            f"The settings have a demand_factor of their own ({first_few(dict.fromkeys(own))}), and the "
+            "sweep's factors multiply it. To repeat a point with 'clogit assign', state the product."
+        )
 
 
 def _fingerprint(pipeline: Pipeline, inputs: Inputs) -> str:
@@ -128,8 +161,9 @@ def _solve_grid(
 
     All points share their sets. If one misses its route gap, the sets grow and all are solved again.
     """
-    points, names = grid.points, grid.axes["scenario"]
-    growth: Growth = (tuple(point for name in names for point in grid.corners(name)),)
+    points = grid.points
+    corners = tuple(point for name in grid.axes["scenario"] for point in grid.corners(name))
+    growth: Growth = (corners,)
     for repeat in range(_MOST_PASSES):
         stored = {index: solved.row for index in range(len(points)) if (solved := store.load(index, repeat))}
         unsolved = set(range(len(points))) - set(stored)
@@ -145,7 +179,9 @@ def _solve_grid(
 def _solve_pass(
     grid: Grid, growth: Growth, unsolved: set[int], store: Store, pool: Pool, reporter: Reporter
 ) -> dict[int, dict[str, Any]]:
-    points, rows, repeat = grid.points, {}, len(growth) - 1
+    points = grid.points
+    repeat = len(growth) - 1
+    rows = {}
 
     def submit(index: int, before: Solved | None) -> None:
         start = None

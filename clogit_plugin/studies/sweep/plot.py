@@ -70,7 +70,9 @@ def _text(value: Any) -> str:
 
 def _style(line: pd.DataFrame, axes: Sequence[str], grid: Grid) -> dict[str, Any]:
     """The first axis sets the colour and marker, and the second the dashes."""
-    first, second, *_ = [*(list(grid.axes[axis]).index(line[axis].iloc[0]) for axis in axes), 0, 0]
+    places = [list(grid.axes[axis]).index(line[axis].iloc[0]) for axis in axes]
+    first = places[0] if places else 0
+    second = places[1] if len(places) > 1 else 0
     return {
         "color": COLOURS[first % len(COLOURS)],
         "marker": MARKERS[first % len(MARKERS)],

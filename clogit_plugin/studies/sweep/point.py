@@ -16,14 +16,17 @@ from clogit_plugin.core.routes.store import RouteSet
 from clogit_plugin.core.workers import Workers
 from clogit_plugin.studies.sweep.grid import Point
 
-MEASURES = (
-    "vehicle_time",
-    "mean_time",
-    "mean_commonality",
-    "top_route_share",
-    "max_voc",
-    "missing_shortest_share",
-)
+
+class _Measures(NamedTuple):
+    vehicle_time: float
+    mean_time: float
+    mean_commonality: float
+    top_route_share: float
+    max_voc: float
+    missing_shortest_share: float
+
+
+MEASURES = _Measures._fields
 
 
 @dataclass(frozen=True)
@@ -72,7 +75,9 @@ def _problem_at(case: Case, point: Point, tightening: float = 1.0) -> Problem:
 
 def grown_at(case: Case, points: Sequence[Point], tightening: float, workers: Workers) -> Case:
     """With sets that have grown at each point in turn, to `tightening` times their route gap."""
-    for point in points if any(users.search.grows for users in case.problem.classes) else []:
+    if not any(users.search.grows for users in case.problem.classes):
+        return case
+    for point in points:
         problem = _problem_at(case, point, tightening).with_fixed_sets(lambda search: not search.grows)
         assigned = assign(problem, case.route_sets, case.solver, workers)
         case = replace(case, route_sets=assigned.equilibrium.model.route_sets)
@@ -85,8 +90,8 @@ def solve_point(case: Case, job: Job, workers: Workers) -> Solved:
     if assigned.outcome != "converged" and job.start is not None:
         # A point must not fail in a sweep where it would converge by itself.
         assigned = assign(problem, case.route_sets, case.solver, workers)
-    equilibrium, is_solved = assigned.equilibrium, assigned.outcome == "converged"
-    converged = is_solved and not short_of_target(case.problem, assigned.coverage)
+    equilibrium = assigned.equilibrium
+    converged = assigned.outcome == "converged" and not short_of_target(case.problem, assigned.coverage)
     row = {
         "converged": converged,
         "gap": equilibrium.gap,
@@ -96,19 +101,27 @@ def solve_point(case: Case, job: Job, workers: Workers) -> Solved:
         "trips": equilibrium.model.total_demand,
     }
     # Flows that are no equilibrium get no measures, so that none is ever read without its mark.
-    measures = _measures(assigned, case.capacity) if converged else [None] * len(MEASURES)
-    return Solved(row | dict(zip(MEASURES, measures, strict=True)), equilibrium.volume)
+    measures = _measures(assigned, case.capacity)._asdict() if converged else dict.fromkeys(MEASURES)
+    return Solved(row | measures, equilibrium.volume)
 
 
-def _measures(assigned: Solution, capacity: Floats) -> list[float]:
+def _measures(assigned: Solution, capacity: Floats) -> _Measures:
     equilibrium, model = assigned.equilibrium, assigned.equilibrium.model
-    vehicle_time = dot(equilibrium.class_flow.sum(axis=0), equilibrium.time)
+    by_class = zip(equilibrium.class_flow, model.problem.classes, strict=True)
+    fixed_costs = sum(dot(link_flow, users.fixed_cost) for link_flow, users in by_class)
+    vehicle_time = dot(equilibrium.flow, equilibrium.cost) - fixed_costs  # so it has the turn penalties
     commonality = dot(equilibrium.flow, model.by_route(lambda users: users.choice.beta) * equilibrium.overlap)
     on_top_routes = float(np.maximum.reduceat(equilibrium.flow, model.first_route[:-1]).sum())
     lacking = sum(
         coverage.missing_share * float(users.demand.sum())
         for coverage, users in zip(assigned.coverage, model.problem.classes, strict=True)
     )
-    per_trip = [total / model.total_demand for total in (vehicle_time, commonality, on_top_routes)]
-    max_voc = float(((equilibrium.volume + model.problem.preload) / capacity).max())
-    return [vehicle_time, *per_trip, max_voc, lacking / model.total_demand]
+    trips = model.total_demand
+    return _Measures(
+        vehicle_time=vehicle_time,
+        mean_time=vehicle_time / trips,
+        mean_commonality=commonality / trips,
+        top_route_share=on_top_routes / trips,
+        max_voc=float(((equilibrium.volume + model.problem.preload) / capacity).max()),
+        missing_shortest_share=lacking / trips,
+    )

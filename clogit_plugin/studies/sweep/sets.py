@@ -20,29 +20,38 @@ class SharedSets:
     """Found only when a point is to be solved, so a sweep that is finished resumes without any search."""
 
     def __init__(self, pipeline: Pipeline, scenarios: dict[str, Inputs], threads: int) -> None:
-        self._pipeline, self._scenarios, self._workers = pipeline, scenarios, Workers(threads)
+        self._pipeline = pipeline
+        self._scenarios = scenarios
+        self._workers = Workers(threads)
         self._cases: dict[Growth, list[Case]] = {}
 
     def case_of(self, sets: Sets) -> Case:
         return self._grown(sets.growth)[list(self._scenarios).index(sets.scenario)]
 
     def _grown(self, growth: Growth) -> list[Case]:
+        """By scenario. Only the latest are kept, for the memory."""
         if growth not in self._cases:
-            cases = list(self._grown(growth[:-1])) if growth else self._searched()
-            for place, name in enumerate(self._scenarios if growth else ()):
-                self._pipeline.reporter.progress("Growing routes", place / len(cases), name)
-                points = [point for point in growth[-1] if point.scenario == name]
-                case = self._joined(cases, place, range(place))
-                cases[place] = grown_at(case, points, _TIGHTENING if growth[:-1] else 1.0, self._workers)
-            if growth:
-                cases = [self._joined(cases, place, range(len(cases))) for place in range(len(cases))]
-            self._cases = {growth: cases}
+            self._cases = {growth: self._grow(growth) if growth else self._searched()}
         return self._cases[growth]
+
+    def _grow(self, growth: Growth) -> list[Case]:
+        """Each scenario takes the routes of those before it and grows. Then all take the routes of all."""
+        earlier, latest = growth[:-1], growth[-1]
+        tightening = _TIGHTENING if earlier else 1.0
+        cases = list(self._grown(earlier))
+        for place, name in enumerate(self._scenarios):
+            self._pipeline.reporter.progress("Growing routes", place / len(cases), name)
+            points = [point for point in latest if point.scenario == name]
+            cases[place] = grown_at(
+                self._joined(cases, place, range(place)), points, tightening, self._workers
+            )
+        return [self._joined(cases, place, range(len(cases))) for place in range(len(cases))]
 
     def _searched(self) -> list[Case]:
         cases, searches = [], dict[str, RouteSet]()
         for inputs in self._scenarios.values():  # those with the same free-flow network share a search
-            searches |= (routes := self._pipeline.find_routes(inputs, searches)).searches
+            routes = self._pipeline.find_routes(inputs, searches)
+            searches |= routes.searches
             capacity = np.where(inputs.has_delay, inputs.delay.capacity, np.inf)
             cases.append(Case(inputs.problem, routes.sets, capacity, inputs.request.solver))
         return cases

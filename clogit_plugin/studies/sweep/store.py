@@ -34,8 +34,14 @@ class Store:
     def __init__(self, folder: Path, grid: Grid, inputs: Mapping[str, str], overwrite: bool) -> None:
         """`inputs` holds a fingerprint for each scenario."""
         self._points = output_folder(folder / "points")
-        manifest = dict(zip(_CHANGES, (FORMAT_VERSION, __version__, dict(grid.axes), inputs), strict=True))
-        self._identity, file = json.dumps(manifest), self._points / "sweep.json"
+        manifest = {
+            "format_version": FORMAT_VERSION,
+            "version": __version__,
+            "grid": dict(grid.axes),
+            "inputs": inputs,
+        }
+        self._identity = json.dumps(manifest)
+        file = self._points / "sweep.json"
         if file.exists() and not overwrite and (change := _change(file, json.loads(self._identity))):
             raise InputError(
                 f"{folder} holds a sweep that {change}, so this one cannot resume it. Choose another "
@@ -47,7 +53,8 @@ class Store:
             draft.write_text(self._identity, encoding="utf-8")
 
     def _file(self, index: int, repeat: int) -> Path:
-        return self._points / f"point-{index + 1}{f'-{repeat + 1}' * (repeat > 0)}.npz"
+        suffix = f"-{repeat + 1}" if repeat else ""
+        return self._points / f"point-{index + 1}{suffix}.npz"
 
     def save(self, index: int, repeat: int, solved: Solved) -> None:
         """`repeat` counts how often the point was solved before, on smaller route sets."""

@@ -1,0 +1,1 @@
+"""What differs between a base and a scheme. Start at `listing.py`."""

@@ -1,0 +1,62 @@
+"""Gives two cases the same OD pairs. The rule of a half needs a pair's logsum in both, with trips or not."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from clogit_plugin.core.arrays import Flags, Floats, Integers
+from clogit_plugin.core.problem import OtherDemand, UserClass
+from clogit_plugin.core.routes.network import Pairs
+from clogit_plugin.core.routes.shortest import skim_shortest
+from clogit_plugin.core.workers import Workers
+from clogit_plugin.errors import InputError, counted, first_few
+from clogit_plugin.inputs.checking import Inputs
+
+# The solvers divide by a pair's trips. This many change no digit of any volume.
+_TRACE_OF_TRIPS = 1e-100
+
+
+def with_pairs_of(other: Inputs, case: Inputs, workers: Workers) -> Inputs:
+    classes = []
+    for each in case.classes:
+        theirs = other.problem.classes[other.class_index(each.users.name)]
+        classes.append(_widened(each.users, theirs, each.graph.zones, workers))
+    return case.with_classes(classes)
+
+
+def own_pairs(users: UserClass) -> Flags:
+    """By pair of a widened class: whether it has trips in its own case."""
+    return np.ones(len(users.pairs), bool) if users.other_demand is None else ~users.other_demand.only_there
+
+
+def _widened(users: UserClass, other: UserClass, zones: Integers, workers: Workers) -> UserClass:
+    ours, theirs = _square(users, len(zones)), _square(other, len(zones))
+    if np.array_equal(ours, theirs):
+        return users
+    pairs = Pairs.where((ours > 0) | (theirs > 0))
+    trips, other_trips = ours[pairs.origin, pairs.destination], theirs[pairs.origin, pairs.destination]
+    only_there = trips == 0
+    _check_joined(users, pairs[only_there], zones, workers)
+    return replace(
+        users,
+        pairs=pairs,
+        demand=np.where(only_there, _TRACE_OF_TRIPS, trips),
+        other_demand=OtherDemand(np.abs(other_trips - trips), only_there),
+    )
+
+
+def _square(users: UserClass, zone_count: int) -> Floats:
+    trips = np.zeros((zone_count, zone_count))
+    trips[users.pairs.origin, users.pairs.destination] = users.demand
+    return trips
+
+
+def _check_joined(users: UserClass, pairs: Pairs, zones: Integers, workers: Workers) -> None:
+    (cost,) = skim_shortest(users.roads, users.fixed_cost, pairs, workers)
+    if len(cut := pairs[np.isinf(cost)]):
+        names = [f"{zones[a]} to {zones[b]}" for a, b in zip(cut.origin, cut.destination, strict=True)]
+        raise InputError(
+            f"Class {users.name!r} has trips in {counted(len(cut), 'OD pair')} that a route joins in one "
+            f"case and not in another: {first_few(names)}. Their benefit has no value. Connect those zones "
+            "in every case, or take their trips out of all."
+        )
