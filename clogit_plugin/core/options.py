@@ -1,6 +1,6 @@
 """The settings of the model, each declared once. `clogit_plugin/settings.py` adds those of a project."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from typing import Annotated, Any, Literal, Self, get_args
 
 from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, ValidationError, model_validator
@@ -22,9 +22,11 @@ AnyCase = BeforeValidator(_folded)
 Number = Annotated[float, BeforeValidator(_no_flag)]
 Whole = Annotated[int, BeforeValidator(_no_flag)]
 Algorithm = Literal["auto", "nsagp", "spectral", "newton"]  # the modules of core/solvers
-Overlap = Literal["c-logit", "link-count", "path-size"]  # the modules of core/choice/models
+# The modules of core/choice/models.
+Overlap = Literal["c-logit", "link-count", "path-size", "generalised-path-size"]
 Projection = Literal["auto", "exact", "entropic", "orthant"]
 ALGORITHMS: tuple[str, ...] = get_args(Algorithm)
+_SIZE_EXPONENT = 20.0
 
 _USUAL = "0.1 to 1.5 is usual for minutes"
 THETA_NEEDED = f"theta is needed. It has no default because it is per unit of the time field: {_USUAL}."
@@ -104,12 +106,35 @@ class ChoiceOptions(Options):
     )
     overlap: Annotated[Overlap, AnyCase] = choice("c-logit", "The overlap model", "MODEL", "Overlap model")
     gamma: Number = choice(1.0, "Exponent of c-logit", "X", "Exponent γ of the commonality factor", gt=0)
+    size_exponent: Number = choice(
+        _SIZE_EXPONENT,
+        "Exponent of generalised-path-size",
+        "X",
+        "Exponent λ of the generalised path size",
+        ge=0,
+        le=1000,
+    )
 
     @model_validator(mode="after")
     def _gamma_belongs_to_c_logit(self) -> Self:
         if self.gamma != 1 and self.overlap != "c-logit":
             raise ValueError(f"gamma is the exponent of overlap 'c-logit'; {self.overlap!r} has none.")
         return self
+
+    @model_validator(mode="after")
+    def _size_exponent_belongs_to_generalised_path_size(self) -> Self:
+        if self.size_exponent != _SIZE_EXPONENT and self.overlap != "generalised-path-size":
+            raise ValueError(
+                f"size_exponent is the exponent of overlap 'generalised-path-size', and the overlap is "
+                f"{self.overlap!r}. Choose that model, or leave size_exponent out."
+            )
+        return self
+
+    def __repr_args__(self) -> Iterator[tuple[str | None, Any]]:
+        """Stored fingerprints are made from the repr, so a setting without effect must not change it."""
+        for key, value in super().__repr_args__():
+            if key != "size_exponent" or self.overlap == "generalised-path-size":
+                yield key, value
 
 
 class SearchOptions(Options):

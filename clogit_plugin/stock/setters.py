@@ -88,6 +88,7 @@ class AssignmentSetup(TrafficAssignment):
         length_field: str | None = None,
         overlap: str | None = None,
         gamma: float | None = None,
+        size_exponent: float | None = None,
         classes: Classes = None,
     ) -> None:
         """Set the choice model. What is left out takes its default, which `clogit assign --help` shows.
@@ -97,8 +98,10 @@ class AssignmentSetup(TrafficAssignment):
             beta: The weight of the commonality factor, in time units.
             commonality: What measures overlap: "length", "congestion", or "none" for plain logit.
             length_field: The link field for "length", if not the free-flow time.
-            overlap: The overlap model, such as "c-logit" or "path-size".
+            overlap: The overlap model, such as "c-logit", "path-size" or "generalised-path-size".
             gamma: The exponent of "c-logit".
+            size_exponent: The exponent of "generalised-path-size". The higher it is, the less a long route
+                counts as a user of a link.
             classes: The classes that this holds for, by name or as objects. By default, all that have no
                 setting of their own.
         """
