@@ -20,8 +20,9 @@ from clogit_plugin.formats.units import unit_named
 
 GROUPS = ("demand", "route choice", "network", "routes", "solver", "NSAGP", "output")
 BPR_DEFAULTS = {"alpha": 0.15, "beta": 4.0}
+LEAST_TYPE_WEIGHT = -0.9  # so that every link still costs something
 VDF_PARAMETERS = ("alpha", "beta", "tau", "length")
-demand, _, network, routes, solver, _, output = map(options.group, GROUPS)
+demand, choice, network, routes, solver, _, output = map(options.group, GROUPS)
 
 
 def _listed(value: Any) -> Any:
@@ -88,7 +89,19 @@ def _vdf_parameter(letter: str, unset: str) -> Any:
     )
 
 
-class ClassSettings(ChoiceOptions, SearchOptions):
+class Preferences(Options):
+    """What drivers mind beside time and money. Each adds to a link's cost, in time units."""
+
+    field_weights: dict[str, Annotated[Number, Field(ge=0, le=1e12)]] = choice(
+        {}, "By link field: the time that one unit of it is worth"
+    )
+    type_weights: dict[str, Annotated[Number, Field(ge=LEAST_TYPE_WEIGHT, le=1e12)]] = choice(
+        {}, "By link type: the share of its free-flow time that is added to a link's cost"
+    )
+    junction_cost: Number = choice(0.0, "The time that each junction adds to a route's cost", ge=0, le=1e12)
+
+
+class ClassSettings(ChoiceOptions, Preferences, SearchOptions):
     name: str = demand("car", "The class's name; only under classes")
     matrix: str = demand(..., "A matrix of the project, or a file", "NAME", "Demand matrix", offers="MATRIX")
     core: Names = demand(

@@ -26,6 +26,7 @@ Algorithm = Literal["auto", "nsagp", "spectral", "newton"]  # the modules of cor
 Overlap = Literal["c-logit", "link-count", "path-size", "generalised-path-size"]
 Projection = Literal["auto", "exact", "entropic", "orthant"]
 ALGORITHMS: tuple[str, ...] = get_args(Algorithm)
+NO_THETA = 1e-300  # stands in for θ in work that can do without it
 _SIZE_EXPONENT = 20.0
 
 _USUAL = "0.1 to 1.5 is usual for minutes"

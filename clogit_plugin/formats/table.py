@@ -225,7 +225,7 @@ def _is_remark_among_text(cells: list[str]) -> bool:
     return (
         first.startswith("# ")
         or (is_total(first) and first.lower() != "all")
-        or (" " in first and not others)
+        or (" " in first and not others and any(map(str.isalpha, first)))
     )
 
 

@@ -17,13 +17,15 @@ from clogit_plugin.errors import Findings, InputError, first_few
 from clogit_plugin.formats.names import check_name
 from clogit_plugin.formats.route_sources import source_for
 from clogit_plugin.inputs import link_costs
+from clogit_plugin.inputs.class_costs import ClassCosts, read_class_costs
 from clogit_plugin.inputs.delay import NetworkDelay
 from clogit_plugin.inputs.demand import Demand, describe_unreachable, read_demand
 from clogit_plugin.inputs.given_routes import GivenRoutes
-from clogit_plugin.inputs.graphs import ClassGraph, field_name, index_links
+from clogit_plugin.inputs.graphs import ClassGraph, check_centroids, field_name, index_links
 from clogit_plugin.inputs.links import LinkIndex
 from clogit_plugin.inputs.request import ClassRequest, Request
 from clogit_plugin.inputs.turns import apply_turns
+from clogit_plugin.project.folder import ProjectFolder
 
 # θ times the typical trip. Usual values for minutes fall outside when the field holds hours or seconds.
 _PLAUSIBLE_SCALE = (0.5, 100.0)
@@ -39,6 +41,7 @@ class ClassInputs:
     skim_fields: Mapping[str, Floats]
     select_links: Mapping[str, Flags]
     given_routes: GivenRoutes | None
+    costs: ClassCosts  # the parts of `users.fixed_cost`
 
     @property
     def slower_route_share(self) -> float:
@@ -79,6 +82,8 @@ def read_inputs(request: Request, workers: Workers, findings: Findings) -> Input
     """Raises one InputError with every problem. Warnings are left in `findings`."""
     graphs = []
     with findings.collecting():
+        for each in request.classes:
+            check_centroids(each.graph.centroids)
         links = index_links([each.graph for each in request.classes])
         graphs = [ClassGraph(each.graph, links) for each in request.classes]
     if not graphs:
@@ -90,7 +95,7 @@ def read_inputs(request: Request, workers: Workers, findings: Findings) -> Input
     classes = []
     for each, graph in zip(request.classes, graphs, strict=True):
         with findings.collecting():
-            classes.append(_read_class(each, graph, delay, workers, findings))
+            classes.append(_read_class(each, graph, delay, request.folder, workers, findings))
             _check_reach(classes[-1], request.skip_unreachable, workers, findings)
     problem = Problem(delay, preload, [each.users for each in classes])
     with findings.collecting():
@@ -109,17 +114,19 @@ def _read_class(
     request: ClassRequest,
     graph: ClassGraph,
     delay: NetworkDelay,
+    folder: ProjectFolder | None,
     workers: Workers,
     findings: Findings,
 ) -> ClassInputs:
     name, choice = request.name, request.choice
-    fixed_cost, length, skim_fields, select_links = np.zeros(len(graph.links)), delay.free_flow_time, {}, {}
+    length = delay.free_flow_time
+    skim_fields, select_links = {}, {}
     with findings.collecting():
         check_name(name, "class")
     if not link_costs.is_amount(request.pce):
         findings.problems.append(f"The PCE of class {name!r} must be 0 or more; it is {request.pce}.")
-    with findings.collecting():
-        fixed_cost = link_costs.read_fixed_cost(request, graph, findings)
+    costs = read_class_costs(request, graph, delay.free_flow_time, folder, findings)
+    fixed_cost = costs.total
     if choice.length_field and choice.commonality == "length":
         with findings.collecting():
             length = link_costs.read_length(graph, choice.length_field, findings)
@@ -148,7 +155,7 @@ def _read_class(
         choice,
         request.search.fixed() if given and request.search.grows else request.search,
     )
-    return ClassInputs(users, graph, demand, skim_fields, select_links, given)
+    return ClassInputs(users, graph, demand, skim_fields, select_links, given, costs)
 
 
 def _check_reach(inputs: ClassInputs, skip: bool, workers: Workers, findings: Findings) -> None:

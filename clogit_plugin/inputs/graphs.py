@@ -55,10 +55,9 @@ class ClassGraph:
     """Links closed to the class are self-loops in its graph, so they drop out with the true ones."""
 
     def __init__(self, graph: Any, links: LinkIndex) -> None:
-        check_centroids(graph.centroids)
         self.graph, self.links, table = graph, links, graph.graph
         self.link_of_row = links.find(table.link_id, table.direction)
-        self.zones: Integers = np.array(graph.centroids, np.int64)
+        self.zones: Integers = np.array([] if graph.centroids is None else graph.centroids, np.int64)
         self.zone_index = pd.Index(self.zones)
         self.zone_index.get_indexer(self.zones)  # builds its table now, which threads must not do at once
         ends = np.asarray(graph.all_nodes, np.int64)[table[["a_node", "b_node"]].to_numpy(np.int64).T]

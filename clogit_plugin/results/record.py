@@ -117,6 +117,7 @@ def _class_settings(request: ClassRequest, inputs: ClassInputs) -> dict[str, Any
         "select_links": {name: list(map(list, links)) for name, links in request.select_links.items()},
         "routes_from": FROM_PYTHON if request.given_routes else None,
         **request.choice.model_dump(),
+        **request.preferences.model_dump(),
         **request.search.model_dump(),
     }
 

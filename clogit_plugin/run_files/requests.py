@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from clogit_plugin.core.options import ChoiceOptions, SearchOptions, SolverOptions
+from clogit_plugin.core.options import NO_THETA, ChoiceOptions, SearchOptions, SolverOptions
 from clogit_plugin.engine.pipeline import Pipeline
 from clogit_plugin.errors import CLogitWarning, Findings, InputError
 from clogit_plugin.formats.files import PathLike
@@ -30,11 +30,11 @@ from clogit_plugin.project.project_settings import settings_in_force
 from clogit_plugin.project.turns import turn_rules
 from clogit_plugin.results.result import check_turn_nodes
 from clogit_plugin.run_files.layers import anchored, overlay, parse_settings, read_layer
-from clogit_plugin.settings import BPR_DEFAULTS, VDF_PARAMETERS, ClassSettings, RunSettings
+from clogit_plugin.settings import BPR_DEFAULTS, VDF_PARAMETERS, ClassSettings, Preferences, RunSettings
 from clogit_plugin.storage.reuse import routes_from, warm_start_from
 
 # What a check takes for the settings that it can do without. Nobody would give these values.
-PLACEHOLDERS = {"theta": 1e-300, "matrix": "\0"}
+PLACEHOLDERS = {"theta": NO_THETA, "matrix": "\0"}
 
 
 def resolve(
@@ -53,12 +53,21 @@ def check_settings(
     pipeline: Pipeline, folder: ProjectFolder, settings: RunSettings, findings: Findings | None = None
 ) -> Inputs:
     """Read the project, and raise one InputError with all that is wrong, `findings` included."""
-    started, findings = time.perf_counter(), findings or Findings()
+    findings = findings or Findings()
+    inputs = pipeline.check(request_of(folder, settings, findings), findings)
+    check_turn_nodes(inputs, None if settings.turns == "all" else settings.turns)
+    return inputs
+
+
+def request_of(folder: ProjectFolder, settings: RunSettings, findings: Findings) -> Request:
+    """What is wrong is left in `findings`, unless no class can be read at all."""
+    started = time.perf_counter()
     classes, preloads, warm_start = [], {}, WarmStart()
     turns = None
     with _noting_warnings(findings), findings.collecting():
         network = ProjectNetwork(folder)
-        check_centroids(network.centroids)
+        if not all(_lacks(each, "matrix") for each in settings.classes):
+            check_centroids(network.centroids)
         settings = _with_defaults(settings, network)
         for file in settings.preloads:
             with findings.collecting():
@@ -84,7 +93,7 @@ def check_settings(
     findings.warnings += _shared_trips(settings)
     if not classes:
         findings.raise_problems()
-    request = Request(
+    return Request(
         classes,
         str(settings.time_field),
         settings.capacity_field,
@@ -106,9 +115,6 @@ def check_settings(
         folder=folder,
         started=started,
     )
-    inputs = pipeline.check(request, findings)
-    check_turn_nodes(inputs, None if settings.turns == "all" else settings.turns)
-    return inputs
 
 
 def _shared_trips(settings: RunSettings) -> list[str]:
@@ -175,4 +181,5 @@ def _class_request(
         SearchOptions.part_of(settings),
         settings.select_links,
         routes_from(folder, settings.routes_from),
+        Preferences.part_of(settings),
     )

@@ -20,6 +20,7 @@ from clogit_plugin.inputs.link_costs import check_preload
 from clogit_plugin.inputs.request import ClassRequest, LinkDelay, Request, WarmStart
 from clogit_plugin.project.folder import ProjectFolder
 from clogit_plugin.project.turns import turn_rules
+from clogit_plugin.settings import Preferences
 from clogit_plugin.stock.class_results import class_name, stock_selection, viewed_cores
 from clogit_plugin.stock.scenarios import scenario_of
 from clogit_plugin.storage.reuse import routes_from, warm_start_from
@@ -35,6 +36,7 @@ class _Choices:
 
     choice: dict[str | None, ChoiceOptions] = field(default_factory=dict)
     search: dict[str | None, SearchOptions] = field(default_factory=lambda: {None: SearchOptions()})
+    preferences: dict[str | None, Preferences] = field(default_factory=lambda: {None: Preferences()})
     select_links: dict[str | None, dict[str, list[LinkChoice]]] = field(default_factory=dict)
     routes: dict[str | None, dict[str, RouteSource]] = field(default_factory=dict)
     warm_start: WarmStart = field(default_factory=WarmStart)
@@ -106,6 +108,25 @@ class AssignmentSetup(TrafficAssignment):
                 setting of their own.
         """
         self._set_for(self._choices.choice, classes, ChoiceOptions.among(locals()))
+
+    def set_preferences(
+        self,
+        *,
+        field_weights: Mapping[str, float] | None = None,
+        type_weights: Mapping[str, float] | None = None,
+        junction_cost: float | None = None,
+        classes: Classes = None,
+    ) -> None:
+        """Add what drivers mind beside time and money to the costs. `fit_routes` finds the values.
+
+        Args:
+            field_weights: By link field, the time that one unit of it is worth.
+            type_weights: By link type, the share of its free-flow time that is added to a link's cost.
+            junction_cost: The time that each junction adds to a route's cost.
+            classes: The classes that this holds for, by name or as objects. By default, all that have no
+                setting of their own.
+        """
+        self._set_for(self._choices.preferences, classes, Preferences.among(locals()))
 
     def set_route_generation(
         self,
@@ -302,23 +323,35 @@ class AssignmentSetup(TrafficAssignment):
         listed: Any = classes if isinstance(classes, list | tuple | set) else [classes]
         by_class.update({class_name(each): value for each in listed})
 
-    def to_request(self) -> Request:
-        """Returns all that has been set, as the engine takes it. It is for this package's own functions."""
+    def to_request(self, *, congested: bool = True) -> Request:
+        """Returns all that has been set, as the engine takes it. It is for this package's own functions.
+
+        Args:
+            congested: False for work that needs no capacities, no delay function and no θ.
+        """
         choices, findings, names = self._choices, Findings(), list(map(class_name, self.classes))
         function, parameters = self.vdf.function.lower(), dict(self.vdf_parameters or {})
-        needs = {
-            "set_classes": self.classes,
-            "set_vdf": function,
-            "set_vdf_parameters": parameters,
-            "set_time_field": self.time_field,
-            "set_capacity_field": self.capacity_field,
-        }
+        needs: dict[str, Any] = {"set_classes": self.classes, "set_time_field": self.time_field}
+        if congested:
+            needs |= {
+                "set_vdf": function,
+                "set_vdf_parameters": parameters,
+                "set_capacity_field": self.capacity_field,
+            }
         findings.problems += [f"Call {setter} first." for setter, value in needs.items() if not value]
-        if None not in choices.choice and (lacking := [name for name in names if name not in choices.choice]):
+        lacking = [] if None in choices.choice else [name for name in names if name not in choices.choice]
+        if lacking and congested:
             findings.problems.append(
                 f"Call set_route_choice for {', '.join(map(repr, lacking))}: {options.THETA_NEEDED}"
             )
-        named = {*choices.choice, *choices.search, *choices.select_links, *choices.routes} - {None}
+        named = {
+            *choices.choice,
+            *choices.search,
+            *choices.preferences,
+            *choices.select_links,
+            *choices.routes,
+        }
+        named.discard(None)
         findings.problems += [
             f"Settings were given for the class {name!r}, but the classes are {', '.join(map(repr, names))}."
             for name in named.difference(names)
@@ -355,8 +388,9 @@ class AssignmentSetup(TrafficAssignment):
             each.vot,
             each.fixed_cost_field or (each.fixed_cost if np.any(each.fixed_cost) else None),
             each.fc_multiplier,
-            choices.choice.get(name) or choices.choice[None],
+            choices.choice.get(name) or choices.choice.get(None) or ChoiceOptions(theta=options.NO_THETA),
             choices.search.get(name) or choices.search[None],
             stock_selection(each) | choices.select_links.get(None, {}) | choices.select_links.get(name, {}),
             choices.routes.get(name, choices.routes.get(None, {})),
+            choices.preferences.get(name) or choices.preferences[None],
         )

@@ -9,11 +9,11 @@ from pathlib import Path
 from typing import Any
 
 from clogit_plugin.errors import first_few, warn
-from clogit_plugin.inputs.checking import Inputs
+from clogit_plugin.inputs.request import Request
 from clogit_plugin.project.folder import ProjectFolder
 from clogit_plugin.project.project_settings import settings_in_force
 from clogit_plugin.run_files.layers import anchored, stated
-from clogit_plugin.settings import CLASS_KEYS
+from clogit_plugin.settings import CLASS_KEYS, Preferences
 from clogit_plugin.storage.saved import SavedResult
 
 # What a run does without each of these. The record of a script, or of an older version, lacks some.
@@ -21,6 +21,7 @@ _OFF: dict[str, Any] = {
     "demand_factor": 1.0,
     "fixed_cost": "",
     "length_field": "",
+    **Preferences().model_dump(),
     "capacity_factor": 1.0,
     "link_types": {},
     "closed_links": [],
@@ -31,10 +32,10 @@ _WITHOUT_OFF = ("matrix_lookup", "routes_from", "refresh_rounds", "search_budget
 
 
 def study_run_file(
-    folder: ProjectFolder, inputs: Inputs, changes: Sequence[dict[str, Any]], name: str | None, suffix: str
+    folder: ProjectFolder, request: Request, changes: Sequence[dict[str, Any]], name: str | None, suffix: str
 ) -> dict[str, Any]:
     """The run's settings with `changes` to each class. Its paths are whole, so it runs anywhere."""
-    settings = _complete(inputs.request.settings or {})
+    settings = _complete(request.settings or {})
     settings["classes"] = [
         {"name": each["name"], **changed} | each | changed  # what changed comes first, for the reader
         for each, changed in zip(settings["classes"], changes, strict=True)

@@ -63,10 +63,10 @@ def _totals(case: Case, choices: Choices) -> Totals:
         )
     except InputError:
         distance = np.nan
-    tolls_in_time = dot(vehicles, choices.users.fixed_cost)
+    tolls_in_time = dot(vehicles, case.inputs.classes[index].costs.tolls)
     return Totals(
         trips=choices.users.demand.sum(),
-        vehicle_time=dot(choices.flow, choices.cost) - tolls_in_time,
+        vehicle_time=dot(choices.flow, choices.cost) - dot(vehicles, choices.users.fixed_cost),
         distance=distance,
         toll_revenue=tolls_in_time * case.inputs.request.classes[index].vot,
     )

@@ -52,7 +52,7 @@ def _square(users: UserClass, zone_count: int) -> Floats:
 
 
 def _check_joined(users: UserClass, pairs: Pairs, zones: Integers, workers: Workers) -> None:
-    (cost,) = skim_shortest(users.roads, users.fixed_cost, pairs, workers)
+    (cost,) = skim_shortest(users.roads, np.zeros(len(users.fixed_cost)), pairs, workers)
     if len(cut := pairs[np.isinf(cost)]):
         names = [f"{zones[a]} to {zones[b]}" for a, b in zip(cut.origin, cut.destination, strict=True)]
         raise InputError(

@@ -49,7 +49,9 @@ def calibrate_project(
     write_figure(calibration.plot(), place / PLOT)
     if calibration.converged:
         classes = calibration.classes.to_dict("records")
-        write_run_file(place / RUN_FILE, study_run_file(folder, inputs, classes, settings.name, "calibrated"))
+        write_run_file(
+            place / RUN_FILE, study_run_file(folder, inputs.request, classes, settings.name, "calibrated")
+        )
         return calibration, [place / TABLE, place / PLOT, place / RUN_FILE]
     note_stale(place / RUN_FILE, reporter)
     return calibration, [place / TABLE, place / PLOT]

@@ -64,7 +64,9 @@ def estimate_project(
     # The new matrix holds the trips as assigned: with the factor applied, and by the network's zones.
     source = {"matrix": own["name"], "matrix_lookup": MAIN_LOOKUP, "demand_factor": 1.0}
     classes = [source | {"core": list(names)} for names in inputs.flow_names]
-    write_run_file(place / RUN_FILE, study_run_file(folder, inputs, classes, settings.name, "estimated"))
+    write_run_file(
+        place / RUN_FILE, study_run_file(folder, inputs.request, classes, settings.name, "estimated")
+    )
     return estimate, [project_matrices(folder)[own["name"]], *files, place / RUN_FILE]
 
 

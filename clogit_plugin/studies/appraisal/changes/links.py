@@ -16,6 +16,7 @@ from clogit_plugin.studies.appraisal.changes.change import Change, Kind
 from clogit_plugin.studies.appraisal.link_table import lost_links
 
 FIXED_COST = "fixed cost"
+PREFERENCES = "cost of preferences"
 _TEST_LOAD = 1.25  # volume over capacity, at which two delay functions are compared
 DELAY_FUNCTION = f"delay factor at {_TEST_LOAD} times capacity"
 
@@ -53,7 +54,7 @@ def fields_in_costs(case: Inputs) -> dict[str, _Rule]:
     rules: dict[object, _Rule] = dict.fromkeys([*parameters, request.capacity_field], "each")
     rules[request.time_field] = "sum"
     for each in request.classes:
-        rules[each.fixed_cost_field] = "sum"
+        rules |= dict.fromkeys([each.fixed_cost_field, *each.preferences.field_weights], "sum")
         if each.choice.commonality == "length":
             rules[each.choice.length_field] = "sum"
     found = {}
@@ -146,9 +147,12 @@ class LinkComparison:
             if old != new:
                 yield _Quantity(f"{old} (now {new})", _field(before, old), _field(after, new), rule)
         old_cost, new_cost = (case.request.classes[case.class_index(name)] for case in (base, scheme))
+        old_parts, new_parts = (case.classes[case.class_index(name)].costs for case in (base, scheme))
         if not old_cost.fixed_cost_field or old_cost.fixed_cost_field != new_cost.fixed_cost_field:
-            in_time = [case.problem.classes[case.class_index(name)].fixed_cost for case in (base, scheme)]
-            yield _Quantity(FIXED_COST, in_time[0] * old_cost.vot, in_time[1] * new_cost.vot, "sum")
+            yield _Quantity(FIXED_COST, old_parts.tolls * old_cost.vot, new_parts.tolls * new_cost.vot, "sum")
+        # No field shows a change of link type, or a junction that is new.
+        if old_cost.preferences == new_cost.preferences:
+            yield _Quantity(PREFERENCES, old_parts.preferences, new_parts.preferences, "sum")
 
     def _delay_functions(self, found: Sequence[tuple[int, Change]]) -> list[tuple[int, Change]]:
         """A link may have a function of its own, which no field shows. `found` are the changes of fields."""
