@@ -73,7 +73,8 @@ def _import_tntp(arguments: Namespace, console: Console) -> None:
         f"coordinates, {made.zones:,} zones, and {made.trips:,.10g} trips in "
         f"{counted(made.od_pairs, 'OD pair')}. {priced * made.has_fixed_cost}Next:\n"
         f'  clogit assign "{arguments.project}" --matrix {"demand" if arguments.trips else "FILE"} '
-        "--theta X --name RESULT"
+        "--theta 2 --beta 0.5 --name RESULT\n"
+        "Those values are a start for times in minutes: theta is per unit of time, and beta is a time."
     )
 
 
@@ -90,7 +91,7 @@ def _import_gmns(arguments: Namespace, console: Console) -> None:
     )
     made = import_gmns(arguments.folder, arguments.project, options)
     matrix = "" if made.demand else "--matrix FILE "
-    step = f'Next:\n  clogit assign "{arguments.project}" {matrix}--theta X --name RESULT'
+    step = f'Next:\n  clogit assign "{arguments.project}" {matrix}--theta 2 --beta 0.5 --name RESULT'
     if made.lacks_values:
         step = f'Some links have no time or no capacity. Next:\n  clogit link-types "{arguments.project}"'
     console.say(f"Made {arguments.project}: {made.summary()}\n{step}")

@@ -29,9 +29,9 @@ ALGORITHMS: tuple[str, ...] = get_args(Algorithm)
 NO_THETA = 1e-300  # stands in for θ in work that can do without it
 _SIZE_EXPONENT = 20.0
 
-_USUAL = "0.1 to 1.5 is usual for minutes"
-THETA_NEEDED = f"theta is needed. It has no default because it is per unit of the time field: {_USUAL}."
-_NEEDED = f"needed; {_USUAL}"
+SOUND_START = "for minutes, start at 2, with beta 0.5"  # docs/theta.md has the evidence
+THETA_NEEDED = f"theta is needed. It has no default because it is per unit of the time field: {SOUND_START}."
+_NEEDED = f"needed; {SOUND_START}"
 
 
 def group(title: str) -> Callable[..., Any]:

@@ -23,7 +23,12 @@ from clogit_plugin.inputs.checking import Inputs, read_inputs
 from clogit_plugin.inputs.links import PCE_COLUMNS, PRELOAD_COLUMNS
 from clogit_plugin.inputs.request import Request
 from clogit_plugin.progress import COMPILING, Bars, Reporter
-from clogit_plugin.results.record import convergence_warning, coverage_warnings, describe_run
+from clogit_plugin.results.record import (
+    convergence_warning,
+    coverage_warnings,
+    describe_run,
+    long_route_warning,
+)
 from clogit_plugin.results.result import Result, Routes
 from clogit_plugin.storage.catalogue import PROCEDURE
 
@@ -34,6 +39,7 @@ class Pipeline:
     def __init__(self, reporter: Reporter | None = None) -> None:
         self.reporter = reporter or Bars()
         self._warnings: list[str] = []  # given since the last run ended
+        self._long_route_warnings: set[str] = set()  # ever given: a study or a loop needs each only once
         self._announced = False
 
     def check(self, request: Request, findings: Findings | None = None) -> Inputs:
@@ -54,7 +60,8 @@ class Pipeline:
         return routes._replace(seconds=time.perf_counter() - started)
 
     def solve(self, inputs: Inputs, routes: Routes) -> Result:
-        request, started = inputs.request, time.perf_counter()
+        request = inputs.request
+        started = time.perf_counter()
         with self.working(request.threads) as workers:
             assigned = assign(inputs.problem, routes.sets, request.solver, workers, _start_volume(inputs))
         seconds = {"inputs": started - request.started - routes.seconds, "routes": routes.seconds}
@@ -69,11 +76,16 @@ class Pipeline:
     def conclude(self, result: Result) -> None:
         """Last of all, because a script may turn warnings into errors and should keep its results."""
         request = result.inputs.request
-        request.logger.info("%s finished. %s", PROCEDURE, " ".join(summarise(describe_run(result)).split()))
+        record = describe_run(result)
+        request.logger.info("%s finished. %s", PROCEDURE, " ".join(summarise(record).split()))
         try:
             if message := convergence_warning(result):
                 self._warn(request, message, ConvergenceWarning)
             for message in coverage_warnings(result):
+                self._warn(request, message)
+            message = long_route_warning(result, record["classes"])
+            if message and message not in self._long_route_warnings:
+                self._long_route_warnings.add(message)
                 self._warn(request, message)
         finally:
             self._warnings = []

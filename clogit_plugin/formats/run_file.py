@@ -44,7 +44,7 @@ def checked_settings(document: Any, source: object) -> dict[str, Any]:
     if not isinstance(document, dict):
         raise InputError(
             f"{source} does not hold settings. Write one 'key: value' on each line, "
-            "with a space after the colon, such as 'theta: 0.5'."
+            "with a space after the colon, such as 'theta: 2'."
         )
     settings = dict(document)
     version = settings.pop("format_version", FORMAT_VERSION)

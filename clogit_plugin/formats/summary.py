@@ -3,6 +3,7 @@
 from collections.abc import Mapping
 from typing import Any
 
+from clogit_plugin.core.analysis.long_routes import LONG_ROUTE_RATIO
 from clogit_plugin.errors import counted
 
 
@@ -22,16 +23,17 @@ def summarise(record: Mapping[str, Any]) -> str:
             f"Class {each['name']}: theta {each['theta']:g}, {model}",
             f"  Trips   {trip_account(each['trips'])}",
         ]
-        if each["pairs"]:
-            lines += [
-                f"  Routes  {each['routes']:,} for {counted(each['pairs'], 'OD pair')}; "
-                f"{each['missing_shortest_share']:.1%} of trips lack their shortest congested route",
-                *(
-                    [f"          {route_gap_text({**record} | {'classes': [each]})}"]
-                    * (len(record["classes"]) > 1)
-                ),
-                f"  Theta   {theta_meaning(each['typical_trip'], each['slower_route_share'])}",
-            ]
+        if not each["pairs"]:
+            continue
+        lines.append(
+            f"  Routes  {each['routes']:,} for {counted(each['pairs'], 'OD pair')}; "
+            f"{each['missing_shortest_share']:.1%} of trips lack their shortest congested route"
+        )
+        if len(record["classes"]) > 1:
+            lines.append(f"          {route_gap_text({**record, 'classes': [each]})}")
+        lines.append(f"  Theta   {theta_meaning(each['typical_trip'], each['slower_route_share'])}")
+        if long_routes := long_route_text(each):
+            lines.append(f"          {long_routes}")
     return "\n".join(lines)
 
 
@@ -45,8 +47,9 @@ def route_gap_text(record: Mapping[str, Any]) -> str:
     targets = {each.get("target_route_gap") for each in record["classes"]}
     text = f"route gap {gap_text(None if None in gaps else max(gaps))}"
     if targets == {None}:
-        refreshes = record["refresh_rounds"]
-        return f"{text} on a fixed route set" + f" (refreshed {counted(refreshes, 'time')})" * (refreshes > 0)
+        if refreshes := record["refresh_rounds"]:
+            return f"{text} on a fixed route set (refreshed {counted(refreshes, 'time')})"
+        return f"{text} on a fixed route set"
     if None in targets:
         return f"{text} on partly fixed route sets"
     return f"{text} (target {targets.pop():g})" if len(targets) == 1 else f"{text} (targets by class)"
@@ -62,6 +65,13 @@ def theta_meaning(typical_trip: float, slower_route_share: float) -> str:
         f"of two routes for the typical trip ({typical_trip:.3g} time units), one that is 10% slower "
         f"gets {slower_route_share:.1%}"
     )
+
+
+def long_route_text(class_record: Mapping[str, Any]) -> str | None:
+    """None for the records of earlier releases, which lack the share."""
+    if (share := class_record.get("long_route_share")) is None:
+        return None
+    return f"{share:.1%} of trips take a route that costs over {LONG_ROUTE_RATIO:g} times their best"
 
 
 def _amount(trips: float) -> str:

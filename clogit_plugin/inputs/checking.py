@@ -27,8 +27,13 @@ from clogit_plugin.inputs.request import ClassRequest, Request
 from clogit_plugin.inputs.turns import apply_turns
 from clogit_plugin.project.folder import ProjectFolder
 
-# θ times the typical trip. Usual values for minutes fall outside when the field holds hours or seconds.
-_PLAUSIBLE_SCALE = (0.5, 100.0)
+# θ times the typical trip, in any unit. The upper end allows for 10 per minute on trips of 100 minutes.
+_PLAUSIBLE_SCALE = (0.5, 1000.0)
+# A θ per minute on hours or seconds can stay within that range, so it narrows where the numbers hint at them.
+_TRIP_IN_MINUTES = (0.75, 90.0)
+_LEAST_SCALE_IF_HOURS = 2.0
+_MOST_SCALE_IF_SECONDS = 100.0
+_MOST_THETA_PER_SECOND = 0.2
 _MANY_PAIRS = 500_000
 _STOCK_COLUMNS = ("pce", "voc", "preload", "congested_time", "delay_factor")
 
@@ -213,11 +218,23 @@ def _route_gap_warning(inputs: ClassInputs) -> str | None:
     )
 
 
+def _plausible_scale(theta: float, typical_trip: float) -> tuple[float, float]:
+    least, most = _PLAUSIBLE_SCALE
+    shortest_trip, longest_trip = _TRIP_IN_MINUTES
+    if typical_trip < shortest_trip:
+        least = _LEAST_SCALE_IF_HOURS
+    if typical_trip > longest_trip and theta > _MOST_THETA_PER_SECOND:
+        most = _MOST_SCALE_IF_SECONDS
+    return least, most
+
+
 def _unit_warning(inputs: ClassInputs) -> str | None:
-    theta, typical = inputs.users.choice.theta, inputs.demand.typical_cost
-    if typical == 0 or _PLAUSIBLE_SCALE[0] <= theta * typical <= _PLAUSIBLE_SCALE[1]:
+    theta = inputs.users.choice.theta
+    typical = inputs.demand.typical_cost
+    least, most = _plausible_scale(theta, typical)
+    if typical == 0 or least <= theta * typical <= most:
         return None
-    effect, unit = ("random", "hours") if theta * typical < 1 else ("deterministic", "seconds")
+    effect, unit = ("random", "hours") if theta * typical < least else ("deterministic", "seconds")
     return (
         f"Check the unit of theta = {theta:g} for class {inputs.users.name!r}. The typical trip takes "
         f"{typical:.4g} time units, and a route 10% slower gets {inputs.slower_route_share:.1%} of the "

@@ -11,7 +11,7 @@ import pandas as pd
 from clogit_plugin.errors import InputError, counted, warn
 from clogit_plugin.formats.files import PathLike, replacing
 from clogit_plugin.formats.path_files import DESTINATION
-from clogit_plugin.formats.summary import gap_text, route_gap_text, theta_meaning
+from clogit_plugin.formats.summary import gap_text, long_route_text, route_gap_text, theta_meaning
 from clogit_plugin.inputs.links import DELAY_COLUMNS, PCE_COLUMNS, TIME_COLUMNS, VOC_COLUMNS
 from clogit_plugin.maps import layers, look
 from clogit_plugin.maps.link_result import LinkResult, open_result
@@ -49,16 +49,20 @@ def write_report(project: Any, result: str, output: PathLike, *, scenario: str |
 
 
 def _contents(result: LinkResult) -> dict[str, Any]:
-    saved, network = result.saved(), Network(result.folder)
-    record, classes = saved.record, saved.record["classes"]
+    saved = result.saved()
+    network = Network(result.folder)
+    record = saved.record
+    classes = record["classes"]
     links = layers.links(result, network)
     directions = _loaded_directions(links)
     measure, limit = ("voc", 1.0) if look.has_capacities(links) else ("delay", 1.5)
     try:
-        routes, why_no_routes = _largest_pairs(result, network), "No trips were assigned."
+        routes = _largest_pairs(result, network)
+        why_no_routes = "No trips were assigned."
     except InputError as error:
         warn(f"The report shows no routes. {error}")
-        routes, why_no_routes = [], str(error)
+        routes = []
+        why_no_routes = str(error)
     warnings = list(record["warnings"])
     if hidden := int((links.geometry.isna() & (links[PCE_COLUMNS[2]] > 0)).sum()):
         warnings.append(f"The maps lack {counted(hidden, 'link')} with flow, deleted or without geometry.")
@@ -83,6 +87,7 @@ def _contents(result: LinkResult) -> dict[str, Any]:
         "gap_text": gap_text,
         "route_gap": route_gap_text(record),
         "theta_meaning": theta_meaning,
+        "long_route_text": long_route_text,
         "pairs": [list(zip(each.to_dict("records"), look.strands_of(each), strict=True)) for each in routes],
         "why_no_routes": why_no_routes,
         "run_settings": _setting_rows([record["settings"]]),
@@ -93,7 +98,8 @@ def _contents(result: LinkResult) -> dict[str, Any]:
 
 def _loaded_directions(links: gpd.GeoDataFrame) -> pd.DataFrame:
     """A row for each direction that has flow. `row` is the link's place in the map."""
-    bands, parts = look.bands_of(links), []
+    bands = look.bands_of(links)
+    parts = []
     quantities = {"volume": PCE_COLUMNS, "voc": VOC_COLUMNS, "time": TIME_COLUMNS, "delay": DELAY_COLUMNS}
     for way, direction in enumerate(("AB", "BA")):
         part = pd.DataFrame({name: links[columns[way]] for name, columns in quantities.items()})

@@ -37,6 +37,7 @@ _HEADER = """\
 # A link's own time, speed, lanes and capacity win. Times are in minutes, from distance and speed.
 # lanes are for one direction, and lane_capacity is for one lane in an hour: see capacity_factor.
 # A type may also have its own vdf, vdf_alpha and vdf_beta. Add the other settings of your run here.
+# For times in minutes, theta: 2 and beta: 0.5 are a sound start.
 """
 
 

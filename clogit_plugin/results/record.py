@@ -2,13 +2,16 @@
 
 import math
 import platform
+from collections.abc import Mapping, Sequence
 from importlib.metadata import version
 from typing import Any
 
 import numpy as np
 
+from clogit_plugin.core.analysis.long_routes import LONG_ROUTE_RATIO, long_route_share
 from clogit_plugin.core.coverage import short_of_target
 from clogit_plugin.core.model import dot
+from clogit_plugin.core.options import SOUND_START
 from clogit_plugin.inputs.checking import ClassInputs, Inputs
 from clogit_plugin.inputs.delay import FUNCTIONS
 from clogit_plugin.inputs.request import ClassRequest
@@ -18,6 +21,7 @@ from clogit_plugin.version import __version__
 # In place of a file name, so that repeating the run asks for the file and does not go on without it.
 FROM_PYTHON = "(given in Python)"
 LARGE_MISSING_SHARE = 0.1
+_LARGE_LONG_ROUTE_SHARE = 0.05
 
 
 def plain(value: Any) -> Any:
@@ -31,6 +35,8 @@ def plain(value: Any) -> Any:
 
 
 def describe_run(run: Result) -> dict[str, Any]:
+    classes = [_describe_class(run, index) for index in range(len(run.inputs.classes))]
+    own_warnings = [long_route_warning(run, classes), convergence_warning(run)]
     record = {
         "converged": run.converged,
         "outcome": run.solution.outcome,
@@ -42,14 +48,14 @@ def describe_run(run: Result) -> dict[str, Any]:
         "route_digest": run.route_digest,
         "joint_set": run.joint_set,
         "seconds": run.seconds,
-        "classes": [_describe_class(run, index) for index in range(len(run.inputs.classes))],
+        "classes": classes,
         "versions": {
             "clogit-plugin": __version__,
             **{package: version(package) for package in ("aequilibrae", "numba", "numpy")},
             "python": platform.python_version(),
         },
         "convergence": run.report().to_dict("list"),
-        "warnings": [*run.input_warnings, *coverage_warnings(run), *filter(None, [convergence_warning(run)])],
+        "warnings": [*run.input_warnings, *coverage_warnings(run), *filter(None, own_warnings)],
         "settings": settings_of(run.inputs),
         "setup": run.inputs.setup,
     }
@@ -57,9 +63,13 @@ def describe_run(run: Result) -> dict[str, Any]:
 
 
 def _describe_class(run: Result, index: int) -> dict[str, Any]:
-    each, equilibrium, coverage = run.inputs.classes[index], run.equilibrium, run.solution.coverage[index]
-    users, routes = each.users, equilibrium.model.class_routes[index]
-    per_pair, trips = np.diff(equilibrium.model.route_sets[index].first_route), float(users.demand.sum())
+    each = run.inputs.classes[index]
+    users = each.users
+    equilibrium = run.equilibrium
+    coverage = run.solution.coverage[index]
+    routes = equilibrium.model.class_routes[index]
+    per_pair = np.diff(equilibrium.model.route_sets[index].first_route)
+    trips = float(users.demand.sum())
 
     def per_trip(values: Any) -> float:
         return dot(equilibrium.flow[routes], values[routes]) / trips if trips else 0.0
@@ -79,6 +89,7 @@ def _describe_class(run: Result, index: int) -> dict[str, Any]:
         "mean_commonality": users.choice.beta * per_trip(equilibrium.overlap),
         "typical_trip": each.demand.typical_cost,
         "slower_route_share": each.slower_route_share,
+        "long_route_share": long_route_share(equilibrium, index),
         "missing_shortest_share": coverage.missing_share,
         "route_gap": coverage.route_gap,
         "target_route_gap": users.search.route_gap if users.search.grows else None,
@@ -91,7 +102,8 @@ def settings_of(inputs: Inputs) -> dict[str, Any]:
     """In the form of a run file."""
     if inputs.request.settings:
         return inputs.request.settings
-    request, used = inputs.request, [each.name for each in FUNCTIONS[inputs.request.vdf].parameters]
+    request = inputs.request
+    used = [each.name for each in FUNCTIONS[inputs.request.vdf].parameters]
     return {
         **{key: getattr(request, key) for key in ("time_field", "capacity_field", "vdf", "skip_unreachable")},
         **{f"vdf_{name}": value for name, value in request.vdf_parameters.items() if name in used},
@@ -125,8 +137,10 @@ def _class_settings(request: ClassRequest, inputs: ClassInputs) -> dict[str, Any
 def convergence_warning(run: Result) -> str | None:
     if run.converged:
         return None
-    solver, outcome = run.inputs.request.solver, run.solution.outcome
-    classes, coverage = run.inputs.problem.classes, run.solution.coverage
+    solver = run.inputs.request.solver
+    outcome = run.solution.outcome
+    classes = run.inputs.problem.classes
+    coverage = run.solution.coverage
     if outcome == "out of memory":
         advice = "Lower max_routes, free some memory, or accept a larger route_gap"
     elif outcome == "out of iterations":
@@ -145,6 +159,23 @@ def convergence_warning(run: Result) -> str | None:
     return (
         f"The assignment did not converge: it {'stalled' if outcome == 'stalled' else f'ran {outcome}'} at "
         f"{'; and at '.join(misses)}. Its flows are not an equilibrium. {advice}."
+    )
+
+
+def long_route_warning(run: Result, classes: Sequence[Mapping[str, Any]]) -> str | None:
+    """`classes` are those of the record. The text has no shares, so that the cases of a study share it."""
+    affected = [
+        f"class {each['name']!r} (theta {each['theta']:g})"
+        for each in classes
+        if run.converged and each["long_route_share"] > _LARGE_LONG_ROUTE_SHARE
+    ]
+    if not affected:
+        return None
+    return (
+        f"Over {_LARGE_LONG_ROUTE_SHARE:.0%} of the trips of {' and of '.join(affected)} take a route that "
+        f"costs over {LONG_ROUTE_RATIO:g} times the best of their OD pair, so theta is probably too low. "
+        f"Raise it ({SOUND_START}), fit it with 'clogit fit-routes' or 'clogit calibrate', or lower "
+        "max_detour."
     )
 
 

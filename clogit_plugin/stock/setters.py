@@ -96,7 +96,8 @@ class AssignmentSetup(TrafficAssignment):
         """Set the choice model. What is left out takes its default, which `clogit assign --help` shows.
 
         Args:
-            theta: Dispersion, per unit of the time field. It is needed: 0.1 to 1.5 is usual for minutes.
+            theta: Dispersion, per unit of the time field. It is needed. For minutes, start at 2, with
+                `beta=0.5`: short car trips in four cities were fitted best by 1.6 to 10.
             beta: The weight of the commonality factor, in time units.
             commonality: What measures overlap: "length", "congestion", or "none" for plain logit.
             length_field: The link field for "length", if not the free-flow time.

@@ -24,6 +24,7 @@ def test_the_result_opens_whole(stored):
     saved = load_result(stored, "loophole")
     assert saved.converged and saved.report().gap.tolist() == [pytest.approx(0)]
     assert "700 assigned + 5 intrazonal + 9 unreachable = 714" in saved.summary()
+    assert "times their best" not in saved.summary()  # its record has no such share
     assert saved.results().trips_tot.tolist() == pytest.approx([300, 400, 200, 200, 0])
     assert reference.routes_by_pair(saved.routes())[1, 2] == pytest.approx(
         {(1,): 300, (2, 3): 200, (2, -4): 200}

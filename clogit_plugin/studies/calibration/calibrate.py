@@ -34,7 +34,7 @@ if TYPE_CHECKING:
 PARAMETERS = ("theta", "beta")
 _ALIKE = 0.995  # beyond this likeness, fitting both makes each error ten times that of fitting it alone
 _OTHER_LEVEL = 0.15  # between the totals of modelled and counted vehicles
-_HEAVY_OVERLAP = 2.0  # θβ
+_HEAVY_OVERLAP = 3.0  # θβ; fits to observed routes gave 1 to 3
 _WIDE_THETA = 10.0  # the ratio of the ends of an interval
 _WIDE_BETA = 5.0  # θ times the width of an interval; θβ = 1 takes identical routes for one
 
