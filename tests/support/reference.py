@@ -2,6 +2,7 @@
 
 import math
 from collections import defaultdict
+from decimal import Decimal
 from functools import cache
 from typing import NamedTuple
 
@@ -62,7 +63,7 @@ def bpr_times(arcs, volume):
     }
 
 
-def overlap(route, routes, length, model="c-logit", gamma=1.0):
+def overlap(route, routes, length, model="c-logit", gamma=1.0, size_exponent=20):
     """The commonality factor over β. For c-logit, equation (9)."""
     own = sum(length[link] for link in route)
     if own == 0:
@@ -75,10 +76,24 @@ def overlap(route, routes, length, model="c-logit", gamma=1.0):
             if total > 0
         )
         return math.log(sum(share**gamma for share in shares))
+    if model == "generalised-path-size":
+        return -float(generalised_size(route, routes, length, size_exponent).ln())
     users = {link: sum(link in other for other in routes) for link in route}
     if model == "link-count":
         return math.log(sum(length[link] / own * users[link] for link in route))
     return -math.log(sum(length[link] / own / users[link] for link in route))
+
+
+def generalised_size(route, routes, length, exponent):
+    """Ramming's formula as it is written, in decimals, whose range holds every weight."""
+    totals = {other: Decimal(sum(float(length[link]) for link in other)) for other in routes}
+    least = min(total for total in totals.values() if total > 0)
+    weight = {other: (least / total) ** Decimal(exponent) for other, total in totals.items() if total > 0}
+    size = Decimal(0)
+    for link in route:
+        on_link = sum(weight[other] for other in weight if link in other)
+        size += Decimal(float(length[link])) / totals[route] * weight[route] / on_link
+    return size
 
 
 def shares(routes, cost, length, theta, beta, **overlap_model):

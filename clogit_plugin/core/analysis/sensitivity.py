@@ -131,6 +131,13 @@ class Sensitivity:
             if piece.users.choice.commonality == "congestion" and piece.users.choice.beta > 0
         ]
 
+    @cached_property
+    def _steepness(self) -> float:
+        """The generalised path size bends over a relative change of length that its exponent shrinks."""
+        choices = [users.choice for users in self._model.problem.classes]
+        exponents = [each.size_exponent for each in choices if each.overlap == "generalised-path-size"]
+        return 1.0 + max(exponents, default=0.0)
+
     def _overlap_change(self, time_change: Floats) -> Floats:
         """A central difference, so that every overlap model has its derivative without more code."""
         time, overlap_at = self._loading.time, self._model.overlap_at
@@ -138,7 +145,7 @@ class Sensitivity:
         largest = np.abs(time_change / np.where(time > 0, time, 1.0)).max()
         if not largest > 0:
             return np.zeros(self._model.route_count)
-        step = _RELATIVE_STEP / largest
+        step = _RELATIVE_STEP / (largest * self._steepness)
         return (overlap_at(time + step * time_change) - overlap_at(time - step * time_change)) / (2 * step)
 
 

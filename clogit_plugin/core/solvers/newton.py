@@ -7,7 +7,7 @@ Far from equilibrium a few of them can dip below zero; the final flows never do.
 A route that has become much too dear is chosen by nobody, and its slope of zero would let the step overshoot
 far. So H takes the secant from a route's chosen flow to its present one, which near equilibrium is the slope.
 
-Commonality that follows congestion is held within a step and updated after it.
+Commonality that follows congestion is held within a step and updated after it (`held_overlap.py`).
 """
 
 from collections.abc import Callable, Iterator
@@ -20,6 +20,7 @@ from clogit_plugin.core.arrays import Floats
 from clogit_plugin.core.choice.logit import secant_flows
 from clogit_plugin.core.model import Loading, Model, State, dot
 from clogit_plugin.core.options import SolverOptions
+from clogit_plugin.core.solvers.held_overlap import HeldOverlap
 from clogit_plugin.core.solvers.spectral import spectral
 from clogit_plugin.core.solvers.step import Stage, Step
 from clogit_plugin.core.vectors import between
@@ -41,6 +42,7 @@ def newton(model: Model, state: State, target_gap: float) -> Iterator[Step]:
     theta = max(users.choice.theta for users in model.problem.classes)
     flow_change, size = np.empty(model.route_count), 1.0
     state = _within_reach(model, state)
+    held_overlap = HeldOverlap(model)
     best, waited = np.inf, 0
     while True:
         best, waited = (state.gap, 0) if state.gap < 0.9 * best else (best, waited + 1)
@@ -63,11 +65,12 @@ def newton(model: Model, state: State, target_gap: float) -> Iterator[Step]:
         else:
             return
         size = tried
-        if model.overlap_moves:
-            reached = model.load(reached.volume)
+        updated = model.load(reached.volume) if model.overlap_moves else reached
         flow = loading.chosen_flow + flow_change
-        state = model.state(flow if size == 1 else between(state.flow, flow, size), reached)
+        state = model.state(flow if size == 1 else between(state.flow, flow, size), updated)
         yield Step(state, size)
+        if model.overlap_moves:
+            state = held_overlap.next_start(reached, state)
 
 
 def _secant(model: Model, state: State, room: Floats) -> Loading:

@@ -1,6 +1,6 @@
 """The reasons to doubt that an appraisal measures what its user meant."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 
 import pandas as pd
 
@@ -128,20 +128,38 @@ def _lifted(base: Inputs, scheme: Inputs, changes: Sequence[Change]) -> Iterator
 def doubts_of_overlap(
     classes: pd.DataFrame, error: float, choices: Sequence[ChoiceOptions], changes: Sequence[Change]
 ) -> Iterator[str]:
+    """`choices` are in the order of the rows of `classes`."""
+    advice = _overlap_advice(dict(zip(classes.index, choices, strict=True)), changes)
     benefit, from_overlap = classes.benefit.sum(), classes.overlap_benefit.sum()
     if abs(from_overlap) > max(_MOST_FROM_OVERLAP * abs(benefit), error):
         yield (
             f"Changed overlap makes up {from_overlap:,.4g} of the benefit of {benefit:,.4g}. A route that "
             "opens makes those that it overlaps look worse, and one that closes makes them look better, even "
-            "if nobody takes it. Read the benefit from mean costs beside it."
+            f"if few take it. Read the benefit from mean costs beside it.{advice}"
         )
     weight = max((each.theta * each.beta for each in choices if each.commonality != "none"), default=0.0)
     if weight > 1 + 1e-9 and any(change.kind == Kind.ROUTES for change in changes):
         yield (
             f"theta × beta is {weight:.3g}. Above 1, even a copy of a good route makes the "
             "logsum worse, and losing one makes it better, which distorts the benefit of opening or closing "
-            "links. A beta of at most 1 / theta prevents that."
+            f"links. A beta of at most 1 / theta prevents that.{advice}"
         )
+
+
+def _overlap_advice(choices: Mapping[str, ChoiceOptions], changes: Sequence[Change]) -> str:
+    """A sentence to append where routes open or close, if some class counts its unused routes in full."""
+    names = [
+        repr(name)
+        for name, each in choices.items()
+        if each.commonality != "none" and each.beta > 0 and each.overlap != "generalised-path-size"
+    ]
+    if not (names and any(change.kind == Kind.ROUTES for change in changes)):
+        return ""
+    return (
+        f" Where links open or close, prefer the overlap 'generalised-path-size' for "
+        f"{'class' if len(names) == 1 else 'classes'} {first_few(names)}: in it a long route hardly counts "
+        "against the others."
+    )
 
 
 def doubts_of_drift(drift: Drift) -> Iterator[str]:
