@@ -14,6 +14,7 @@ if TYPE_CHECKING:
     from clogit_plugin.studies.calibration.calibrate import calibrate
     from clogit_plugin.studies.comparison import compare
     from clogit_plugin.studies.estimation.estimate import estimate_demand
+    from clogit_plugin.studies.route_fit.fit import fit_routes
     from clogit_plugin.studies.validation.validate import validate
 
 __all__ = [
@@ -29,6 +30,7 @@ __all__ = [
     "compare",
     "delete_result",
     "estimate_demand",
+    "fit_routes",
     "list_results",
     "load_result",
     "run",
@@ -45,6 +47,7 @@ _HOMES = {
     "studies.calibration.calibrate": ["calibrate"],
     "studies.comparison": ["compare"],
     "studies.estimation.estimate": ["estimate_demand"],
+    "studies.route_fit.fit": ["fit_routes"],
     "studies.validation.validate": ["validate"],
 }
 

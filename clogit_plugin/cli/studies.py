@@ -3,7 +3,7 @@
 from argparse import Namespace
 from typing import Any
 
-from clogit_plugin.cli import counts
+from clogit_plugin.cli import counts, observed_routes
 from clogit_plugin.cli.console import Console
 from clogit_plugin.cli.flags import add_command, add_run_flags, settings_in
 
@@ -18,6 +18,7 @@ _AXES = {
 
 def add_commands(commands: Any) -> None:
     counts.add_commands(commands)
+    observed_routes.add_commands(commands)
     sweep = add_command(commands, "sweep", "solve a grid of settings, into one table and plots", _sweep)
     sweep.add_argument(
         "--output", metavar="DIR", required=True, help="the sweep's folder; it resumes from there"

@@ -43,7 +43,9 @@ def read_parquet(file: Path) -> tuple[list[str], Cells]:
 
 def _text(column: pa.ChunkedArray) -> pa.Array:
     try:
+        if pa.types.is_list(column.type) or pa.types.is_large_list(column.type):
+            column = pc.binary_join(pc.cast(column, pa.list_(pa.string())), ",")
         text = pc.cast(column, pa.large_string()).combine_chunks()
-    except pa.ArrowException:  # lists, or geometry
+    except pa.ArrowException:  # such as geometry
         text = pa.nulls(len(column), pa.large_string())
     return pc.utf8_trim_whitespace(text.fill_null(""))

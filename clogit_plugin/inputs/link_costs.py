@@ -69,6 +69,12 @@ class _DelayReader:
         self.sound[where] = False
         return values
 
+    def time(self, request: Request) -> Floats:
+        everywhere = np.ones(len(self.links), bool)
+        return self.read(
+            "time", [request.time_field], everywhere, (0, _LARGEST), "NULL, negative or infinite"
+        )
+
     def parameter(self, delay: LinkDelay, wanted: Parameter, where: Flags) -> Floats:
         sources = [each for each in delay.parameters.get(wanted.name, ()) if each is not None] or [
             wanted.default
@@ -87,13 +93,22 @@ class _DelayReader:
         return self.read(wanted.name, sources, where, (0, most), f"NULL, negative or {too_large}")
 
 
+def read_free_flow_time(request: Request, graphs: Sequence[ClassGraph], findings: Findings) -> Floats:
+    """For work that needs no delay function. It is 0 on closed links that have none."""
+    reader = _DelayReader(graphs, findings)
+    time = reader.time(request)
+    if request.null_advice and (reader.usable & ~reader.sound).any():
+        findings.problems[-1] += f" {request.null_advice}"
+    return np.where(reader.sound, time, 0.0)
+
+
 def read_delay(
     request: Request, graphs: Sequence[ClassGraph], findings: Findings
 ) -> tuple[NetworkDelay, Flags]:
     """The delay functions, and the links that they describe. The others take no time."""
     reader = _DelayReader(graphs, findings)
     links, usable, sound, everywhere = reader.links, reader.usable, reader.sound, reader.sound.copy()
-    time = reader.read("time", [request.time_field], everywhere, (0, _LARGEST), "NULL, negative or infinite")
+    time = reader.time(request)
     capacity = reader.read(
         "capacity", [request.capacity_field], everywhere, (1 / _LARGEST, np.inf), "NULL, zero or negative"
     )

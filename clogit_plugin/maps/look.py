@@ -50,6 +50,7 @@ _DELAY = tuple(
     )
 )
 _CHANGE = (Shade(-math.inf, "#0072b2", "less traffic"), Shade(0.0, "#e06c00", "more traffic"))
+_MISFIT = (Shade(-math.inf, "#0072b2", "too few"), Shade(0.0, "#e06c00", "too many"))
 _SPREAD = tuple(
     Shade(start, _CONGESTION[number].colour, label)
     for number, start, label in (
@@ -125,6 +126,9 @@ def bands_of(layer: gpd.GeoDataFrame) -> Bands:
     if kind == "difference":
         widths = values = DIFFERENCE_COLUMNS[:2]
         title, shades = "Change", _CHANGE
+    elif kind == "route_fit":
+        widths = values = DIFFERENCE_COLUMNS[:2]
+        title, shades = "The model has", _MISFIT
     elif kind == "sensitivity":
         widths, values = ("highest_ab", "highest_ba"), ("spread_ab", "spread_ba")
         title, shades = "Range / highest volume", _SPREAD
@@ -140,6 +144,10 @@ def bands_of(layer: gpd.GeoDataFrame) -> Bands:
     # The denser the network, the less room for each band.
     widest = float(np.interp(math.log10(len(layer) + 1), [2, 4], [3.6, 1.9]))
     return Bands(widths, values, title, shades, largest, widest)
+
+
+def width_title(layer: pd.DataFrame) -> str:
+    return f"{layer.attrs.get('unit', 'PCE')} in each direction"
 
 
 def marked_as_changed(layer: pd.DataFrame) -> Flags:

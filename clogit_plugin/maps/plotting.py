@@ -98,7 +98,7 @@ def _draw_bands(sheet: _Sheet, layer: gpd.GeoDataFrame) -> list[_Entry]:
         entries.append(("selected link", look.SELECTED_COLOUR, look.SELECTED_WIDTH))
     if is_marked.any():
         entries.append((look.CHANGED_LABEL, look.CHANGED_COLOUR, 2 * look.SWATCH_WIDTH))
-    entries.append(("PCE in each direction", "", 0.0))
+    entries.append((look.width_title(layer), "", 0.0))
     return entries + [(label, look.SAMPLE_COLOUR, width) for width, label in bands.samples()]
 
 

@@ -90,7 +90,7 @@ def _band_rules(layer: gpd.GeoDataFrame) -> list[_Rule]:
     if look.marked_as_changed(layer).any():
         line = _Line(look.CHANGED_COLOUR, look.CHANGED_WIDTH, cap="round")
         rules.append(_Rule(look.CHANGED_LABEL, "\"change\" <> ''", (line,)))
-    rules.append(_Rule("Width: PCE in each direction"))
+    rules.append(_Rule(f"Width: {look.width_title(layer)}"))
     rules += [_Rule(label, lines=(_Line(look.SAMPLE_COLOUR, width),)) for width, label in bands.samples()]
     return [*rules, _Rule("network", "TRUE", (_Line(look.NETWORK_COLOUR, look.NETWORK_WIDTH),))]
 

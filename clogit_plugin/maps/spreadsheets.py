@@ -15,8 +15,10 @@ _FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
 _EXCEL_ROWS, _EXCEL_DIGITS = 2**20, 15
 
 
-def write_tables(tables: Mapping[str, pd.DataFrame], path: Path) -> list[Path]:
+def write_tables(tables: Mapping[str, pd.DataFrame], path: Path, *, for_programs: bool = False) -> list[Path]:
     """A sheet for each table. As CSV, the first goes to `path` and each other to `{stem}_{name}.csv`."""
+    # Without the mark at its start, Excel misreads accents. With it, some programs misread the first heading.
+    encoding = "utf-8" if for_programs else "utf-8-sig"
     if path.suffix.lower() == ".xlsx":
         _write_workbook(tables, path)
         return [path]
@@ -25,8 +27,7 @@ def write_tables(tables: Mapping[str, pd.DataFrame], path: Path) -> list[Path]:
         for file, table in zip(files, tables.values(), strict=True):
             text = {name: table[name].map(_inert) for name in table.select_dtypes(exclude="number")}
             safe = table.assign(**text).rename(columns=_inert)
-            # Without the mark at its start, Excel misreads accents.
-            safe.to_csv(drafts.enter_context(replacing(file)), index=False, encoding="utf-8-sig")
+            safe.to_csv(drafts.enter_context(replacing(file)), index=False, encoding=encoding)
     return files
 
 

@@ -138,7 +138,8 @@ def counts_for(given: CountTable, inputs: Inputs) -> tuple[Counts, Sites]:
             f"{first_few(names)}. It is left out, as if it held road classes: each count is of all vehicles."
         )
         given = replace(given, rows=given.rows.assign(**{"class": ""}))
-    counts, links = Counts.on(given, Streets.of_inputs(inputs, inputs.request.folder)), inputs.links
+    streets = Streets.of_graphs([each.graph for each in inputs.classes], inputs.request.folder)
+    counts, links = Counts.on(given, streets), inputs.links
     row, link, next_link = (counts.parts[name].to_numpy() for name in ("row", "link", "next_link"))
     if (preloaded := (np.bincount(link, minlength=len(links)) > 0) & (inputs.problem.preload > 0)).any():
         warn(

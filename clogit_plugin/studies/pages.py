@@ -25,8 +25,9 @@ _HEADINGS = {
 }
 _FORMATS = {
     **dict.fromkeys(("percent_rmse", "geh", "mean_geh"), "{:.1f}"),
-    **dict.fromkeys(("r2", "slope", "ratio", "value"), "{:.3f}"),
-    **dict.fromkeys(("geh_below_5", "share"), "{:.1%}"),
+    **dict.fromkeys(("r2", "slope", "ratio", "value", "route_error", "volume_error"), "{:.3f}"),
+    **dict.fromkeys(("geh_below_5", "share", "coverage"), "{:.1%}"),
+    **dict.fromkeys(("theta", "beta", "start", "estimate", "standard_error", "low", "high"), "{:.3g}"),
     "percent_error": "{:+.1f}",
 }
 

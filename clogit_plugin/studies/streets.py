@@ -1,5 +1,6 @@
 """A network as people name its parts: by link ID or by nodes, the project's own or those of an import."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -9,7 +10,7 @@ from scipy.sparse.csgraph import connected_components
 
 from clogit_plugin.core.arrays import Integers
 from clogit_plugin.errors import InputError
-from clogit_plugin.inputs.checking import Inputs
+from clogit_plugin.inputs.graphs import ClassGraph
 from clogit_plugin.inputs.links import LinkIndex
 from clogit_plugin.project.folder import ProjectFolder, column_names, frame_of
 from clogit_plugin.project.network_tables import GMNS_LINK_ID, GMNS_NODE_ID
@@ -42,12 +43,13 @@ class Streets:
         return cls(links, ends[0], ends[1], _kept(folder, "link"), _kept(folder, "node"))
 
     @classmethod
-    def of_inputs(cls, inputs: Inputs, folder: ProjectFolder | None) -> "Streets":
+    def of_graphs(cls, graphs: Sequence[ClassGraph], folder: ProjectFolder | None) -> "Streets":
         """A graph does not say where the links end that no class may use."""
-        tail, head = np.full((2, len(inputs.links)), UNKNOWN)
-        for graph in (each.graph for each in inputs.classes):
+        links = graphs[0].links
+        tail, head = np.full((2, len(links)), UNKNOWN)
+        for graph in graphs:
             tail[graph.link], head[graph.link] = graph.node_ids[graph.tail], graph.node_ids[graph.head]
-        return cls(inputs.links, tail, head, _kept(folder, "link"), _kept(folder, "node"))
+        return cls(links, tail, head, _kept(folder, "link"), _kept(folder, "node"))
 
     @property
     def is_imported(self) -> bool:

@@ -1,0 +1,1 @@
+"""Fitting θ, β and preferences to observed routes."""
