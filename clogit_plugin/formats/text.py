@@ -11,6 +11,7 @@ import sys
 import zlib
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from contextvars import ContextVar
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -35,6 +36,7 @@ _SAMPLE_BYTES = 4096
 _BLOCK_BYTES = 2**20
 _CONTROL_CHARACTER = re.compile(r"[\x00-\x08\x0e-\x19]")
 _DOS_END_OF_FILE = "\x1a"
+_ASSUMED_CODEC: ContextVar[str | None] = ContextVar("assumed_codec", default=None)
 
 
 @dataclass(frozen=True)
@@ -42,6 +44,20 @@ class Encoding:
     codec: str
     byte_order_mark: bytes = b""
     guessed: bool = False  # a code page, which a file cannot declare
+
+
+@contextmanager
+def assuming_encoding(name: str | None) -> Iterator[None]:
+    """Within the block, files that are not UTF are read in this encoding. None changes nothing."""
+    token = _ASSUMED_CODEC.set(assumed_encoding() if name is None else _codec_named(name))
+    try:
+        yield
+    finally:
+        _ASSUMED_CODEC.reset(token)
+
+
+def assumed_encoding() -> str | None:
+    return _ASSUMED_CODEC.get()
 
 
 def first_bytes(file: Path) -> bytes:
@@ -57,6 +73,10 @@ def detect_encoding(file: Path) -> Encoding:
         raise InputError(f"{file} is not a text file. Check the path, or save it again as text in UTF-8.")
     if encoding != Encoding("utf-8") or _decodes(file, "utf-8"):
         return encoding
+    if assumed := assumed_encoding():
+        if not _decodes(file, assumed):
+            raise InputError(f"{file} is not in {assumed}. Give another --encoding, or save it as UTF-8.")
+        return Encoding(assumed)
     system = locale.getencoding() if sys.platform == "win32" else "cp1252"
     return Encoding(system if _decodes(file, system) else "latin-1", guessed=True)
 
@@ -92,8 +112,20 @@ def read_text(file: Path, encoding: Encoding) -> str:
 def guessed_encoding_note(file: Path, encoding: Encoding, text: str) -> str:
     return (
         f"{file} is not in UTF-8, so it was read as {encoding.codec}, which gives {text!r}. "
-        "If that looks wrong, save the file as UTF-8."
+        "If that looks wrong, save the file as UTF-8, or name its code page where the command has "
+        "--encoding, such as gbk or cp1251."
     )
+
+
+def _codec_named(name: str) -> str:
+    try:
+        "a".encode(name)  # unlike a look-up, this also refuses codecs that are not for text
+    except (LookupError, ValueError):
+        raise InputError(
+            f"{name!r:.60} is not a known encoding. Give one such as cp1252 (Western), cp1251 (Cyrillic), "
+            "gbk (Chinese) or shift_jis (Japanese)."
+        ) from None
+    return codecs.lookup(name).name
 
 
 @contextmanager
