@@ -22,6 +22,8 @@ _PLACE = re.compile(
     r"|^((trip|travel) )?(distance|dist|length|speed)\b"
 )
 
+_BESIDE_TRIP_COUNT = ("trip id", "tour id", "person id", "household id", "trip num")
+
 
 def _words(heading: str) -> str:
     """'agentID' and 'Agent_Id' both give 'agent id'."""
@@ -37,9 +39,16 @@ def names_a_single_trip(heading: str) -> bool:
     return _SINGLE_TRIP.search(_words(heading)) is not None
 
 
+def counts_trips_of_a_tour(heading: str, header: Sequence[str]) -> bool:
+    """ActivitySim's trip_count is the number of trips in a half of the tour, and each of them repeats it."""
+    return _words(heading) == "trip count" and any(_words(each) in _BESIDE_TRIP_COUNT for each in header)
+
+
 def names_something_else(heading: str, header: Sequence[str]) -> bool:
-    """Whether it is an ID, a time, a coordinate or a distance."""
+    """Whether it is an ID, a time, a coordinate, a distance or a trip's place in its tour."""
     words = _words(heading)
+    if words == "trip num" and any(counts_trips_of_a_tour(each, header) for each in header):
+        return True
     if names_trips(heading):
         return words.endswith(" id")
     return any(kind.search(words) for kind in (_ID, _TIME, _PLACE)) or _has_other_axis(words, header)

@@ -1,5 +1,6 @@
 """OD tables: long (a row for each pair, or for each trip) or square (a row and a column for each zone)."""
 
+import re
 from collections.abc import Sequence
 from pathlib import Path
 
@@ -10,8 +11,13 @@ from clogit_plugin.formats.cells import Cells, decimal_mark, looks_like_number
 from clogit_plugin.formats.files import PathLike, reading
 from clogit_plugin.formats.limits import MAX_CORES, MAX_TEXT_BYTES, check_limit, check_matrix_size
 from clogit_plugin.formats.matrix import Matrix, check_distinct_zones, cores_from_pairs
-from clogit_plugin.formats.od_headings import names_a_single_trip, names_something_else, names_trips
-from clogit_plugin.formats.table import Table, find_column, heading_key, is_total, read_table
+from clogit_plugin.formats.od_headings import (
+    counts_trips_of_a_tour,
+    names_a_single_trip,
+    names_something_else,
+    names_trips,
+)
+from clogit_plugin.formats.table import Table, find_column, heading_key, is_total, read_headless, read_table
 from clogit_plugin.formats.text import guessed_encoding_note
 from clogit_plugin.formats.visum import is_visum, read_visum
 
@@ -24,6 +30,8 @@ _ORIGIN = (*_spellings("origin", "orig", "from", "o"), "row", "i")
 _DESTINATION = (*_spellings("destination", "dest", "to", "d"), "column", "col", "j")
 _ROW_NUMBER = ("id", "fid", "ogcfid", "objectid", "index", "unnamed0")
 _NUMBER_LIKE = "^[^\\pL]*[0-9]"
+_ZONE = re.compile(r"[0-9]+([.,][0-9]+([eE][-+]?[0-9]+)?)?")  # NumPy writes zone 12 as 1.2e+01
+_ZERO = re.compile(r"0([.,]0*)?")
 _COUNTED = "trips"  # the core of a list of single trips
 _EXPECTED = (
     "A long OD table has the headings origin, destination and trips. A square one has the zone IDs in its "
@@ -38,9 +46,29 @@ def read_od_table(path: PathLike, named: Sequence[str] = ()) -> Matrix:
     with reading(path, MAX_TEXT_BYTES) as file:
         if is_visum(file):
             return read_visum(file)
+        if (table := read_headless(file, ["origin", "destination", "demand"], _are_od_rows)) is not None:
+            warn(
+                f"{file} has no header, so its three columns are taken as origin, destination and trips. If "
+                "that is right, a first row with those headings says so."
+            )
+            return _long_matrix(file, table, named)
         table = read_table(file, [_long_header, _square_header], _EXPECTED)
         is_long = _long_header(table.header, []) is not None
         return _long_matrix(file, table, named) if is_long else _square_matrix(file, table)
+
+
+def _are_od_rows(rows: list[list[str]]) -> bool:
+    """Two zones and a number in each row, unless they may as well be a small square table."""
+    data = [row for row in rows if looks_like_number(row[0])]
+    if not data or data[0] != rows[0] or len(data[0]) != 3 or any(len(row) > 3 for row in data):
+        return False
+    if not all(map(_ZONE.fullmatch, data[0][:2])) or not looks_like_number(data[0][2]):
+        return False
+    if len(data) != 3 or any(len(row) < 3 for row in data):
+        return True
+    has_zones_on_both_sides = set(data[0][1:]) == {data[1][0], data[2][0]}
+    has_empty_diagonal = all(_ZERO.fullmatch(data[at][at]) for at in range(3))
+    return not has_zones_on_both_sides and not has_empty_diagonal
 
 
 def _long_header(row: list[str], below: list[str]) -> int | None:
@@ -76,12 +104,23 @@ def _long_matrix(file: Path, table: Table, named: Sequence[str]) -> Matrix:
     values = _value_columns(file, table, (origin, destination), named)
     # In a list of single trips, a further column may be an age as well as an expansion factor.
     mark_of_list = _mark_of_single_trips(table)
-    counts_rows = mark_of_list is not None and not any(map(names_trips, values))
-    if counts_rows and values and not named and not _has_numbers(table, str(mark_of_list)):
+    of_tours = [name for name in values if counts_trips_of_a_tour(name, table.header)]
+    counts_rows = mark_of_list is not None and not any(names_trips(name) for name in values.keys() - of_tours)
+    if counts_rows and values and not named and not of_tours and not _has_numbers(table, str(mark_of_list)):
         counts_rows = False  # labels such as T1 also head the rows of ordinary tables
         warn(f"{file}: took {first_few(values)} as trips. If each row is one trip, give --core {_COUNTED}.")
     if named:
         counts_rows &= not set(map(str.casefold, named)) <= set(map(str.casefold, values))
+    if counts_rows and named:
+        # A list has many columns, and a matrix of each would only take memory.
+        asked = set(map(str.casefold, named))
+        if asked <= {_COUNTED, *map(str.casefold, values)}:
+            values = {name: cells for name, cells in values.items() if name.casefold() in asked}
+    for name in values.keys() & of_tours:
+        warn(
+            f"{file}: in ActivitySim's lists, {name!r} is the number of trips in a half of the tour, and its "
+            f"sum is too high. If each row is one trip, give --core {_COUNTED}."
+        )
     if not values and not counts_rows:
         others = [heading for heading in table.header if names_something_else(heading, table.header)]
         advice = f"If they are in {first_few(others)}, name that with --core." if others else ""
@@ -98,10 +137,18 @@ def _long_matrix(file: Path, table: Table, named: Sequence[str]) -> Matrix:
         trips[_COUNTED] = np.ones(table.height)
         warn(
             f"{file} has {mark_of_list!r} and no column of trips, so it is a list of single trips. The core "
-            f"{_COUNTED!r} counts its {counted(table.height, 'row')}."
+            f"{_COUNTED!r} counts its {counted(table.height, 'row')}.{_note_on_modes(table)}"
         )
     cores = cores_from_pairs(file, zones, origins, destinations, trips, may_repeat=mark_of_list is not None)
     return Matrix(zones, cores, lists_all_zones=False)
+
+
+def _note_on_modes(table: Table) -> str:
+    column = find_column(table.header, ("tripmode", "mode"))
+    modes = [] if column is None else table.column(column).text.unique().to_pylist()
+    if len(modes) < 2:
+        return ""
+    return f" They are of several modes ({first_few(modes)}): keep only the rows of the vehicles to assign."
 
 
 def _mark_of_single_trips(table: Table) -> str | None:
@@ -163,6 +210,11 @@ def _square_matrix(file: Path, table: Table) -> Matrix:
     except InputError as error:
         raise _no_header(file, table) if in_doubt else error from None
     zones = origins
+    if in_doubt and len(columns) == 2 and set(origins) == set(destinations) and table.header[0] != "0":
+        warn(
+            f"{file} is taken as a square table of the zones {first_few(zones)}. If its columns are origin, "
+            "destination and trips, add a first row with those headings."
+        )
     if one_sided := np.setxor1d(origins, destinations).tolist():
         if in_doubt:
             raise _no_header(file, table)

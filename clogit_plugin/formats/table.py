@@ -5,7 +5,7 @@ import re
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
-from itertools import chain, islice, pairwise
+from itertools import chain, dropwhile, islice, pairwise
 from pathlib import Path
 from typing import NamedTuple
 
@@ -75,6 +75,43 @@ def read_table(
     first = next((line.strip() for line in read_lines(file, encoding) if line.strip()), None)
     problem = f"has no header that fits (it starts with {first[:60]!r})" if first else "is empty"
     raise InputError(f"{file} {problem}. {expected}")
+
+
+def read_headless(file: Path, headings: list[str], fits: Callable[[list[list[str]]], bool]) -> Table | None:
+    """A table without a header, under `headings`. None unless its first rows, below any titles, fit."""
+
+    def header_above(top: list[Row]) -> _Header | None:
+        data = list(dropwhile(_is_title, top))
+        if not data or not fits([_without_empty_end(cells) for _, cells in data]):
+            return None
+        return _Header(data[0][0] - 1, headings, 0)
+
+    if is_parquet(file):
+        return None
+    if is_workbook(file):
+        with visible_sheets(file) as sheets:
+            tops = {title: _top(rows) for title, rows in sheets.items()}
+            filled = [title for title, top in tops.items() if top]
+            if len(filled) != 1 or not (found := header_above(tops[filled[0]])):
+                return None
+            return _table_under(
+                file, found, chain(tops[filled[0]], sheets[filled[0]]), ",", Encoding("utf-8")
+            )
+    encoding = detect_encoding(file)
+    for delimiter in _DELIMITERS:
+        if found := header_above(_top(_csv_rows(file, encoding, delimiter))):
+            return _table_under(file, found, _csv_rows(file, encoding, delimiter), delimiter, encoding)
+    return None
+
+
+def _is_title(row: Row) -> bool:
+    """Words in several cells may be a header that we do not know, so they are no title."""
+    first, *others = filter(None, row[1])
+    return not others and not first[0].isdigit()
+
+
+def _without_empty_end(cells: list[str]) -> list[str]:
+    return cells[: max(index for index, cell in enumerate(cells) if cell) + 1]
 
 
 def heading_key(heading: str) -> str:

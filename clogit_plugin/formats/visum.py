@@ -16,7 +16,8 @@ from clogit_plugin.formats.text import first_bytes, read_lines
 Line = tuple[int, list[str]]  # its number in the file, and its words
 
 # After the form's letter, M adds a line for the mode, and N leaves out those for the period and the factor.
-_FORM = re.compile(r"\$([OVES])([MNR]*)(;\S*)?")
+# Files written by hand often have a zero for the letter O.
+_FORM = re.compile(r"\$([O0VES])([MNR]*)(;\S*)?")
 _BLOCK_LINES = 20_000
 
 
@@ -31,8 +32,10 @@ def read_visum(file: Path) -> Matrix:
     numbered = ((number, line.split()) for number, line in enumerate(read_lines(file), start=1))
     lines = (line for line in numbered if line[1] and not line[1][0].startswith("*"))
     form = _FORM.fullmatch(_header_line(file, lines, "the form, such as $O;D3", 1).text[0].as_py())
-    if form is None or form[1] not in "OV":
+    if form is None or form[1] not in "O0V":
         raise InputError(f"{file} is a Visum matrix, but not in the form $O or $V. Save it as one of those.")
+    if form[1] == "0":
+        warn(f"{file} starts with $0, with a zero. It is read as Visum's form $O: a line for each pair.")
     if "M" in form[2]:
         next(lines, None)
     factor = 1.0
@@ -43,7 +46,7 @@ def read_visum(file: Path) -> Matrix:
     if factor != 1:
         warn(f"{file} states a factor of {factor:g}, so its values were multiplied by that.")
     body = takewhile(lambda line: not line[1][0].startswith("$"), lines)  # $NAMES follows the values
-    return _pairs(file, _words(file, body, 3), factor) if form[1] == "O" else _square(file, body, factor)
+    return _square(file, body, factor) if form[1] == "V" else _pairs(file, _words(file, body, 3), factor)
 
 
 def _header_line(file: Path, lines: Iterator[Line], what: str, words: int) -> Cells:

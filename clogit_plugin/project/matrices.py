@@ -10,8 +10,10 @@ import pandas as pd
 
 from clogit_plugin.core.arrays import Integers
 from clogit_plugin.errors import Findings, InputError, counted, find_name, first_few
+from clogit_plugin.formats.files import reading
 from clogit_plugin.formats.limits import check_matrix_size
 from clogit_plugin.formats.matrix import Matrix
+from clogit_plugin.formats.npz import is_npz, read_npz
 from clogit_plugin.formats.od_table import read_od_table
 from clogit_plugin.formats.omx import omx_core_names, read_omx
 from clogit_plugin.formats.zone_lookup import ANY_ZONES, WantedZones
@@ -59,7 +61,12 @@ def read_matrix(file: Path, cores: Sequence[str], wanted: WantedZones = ANY_ZONE
 
 
 def _read_whole(file: Path, cores: Sequence[str], wanted: WantedZones) -> Matrix:
-    return read_aem(file, wanted) if file.suffix.lower() == ".aem" else read_od_table(file, cores)
+    if file.suffix.lower() == ".aem":
+        return read_aem(file, wanted)
+    with reading(file):
+        if is_npz(file):
+            return read_npz(file, wanted)
+    return read_od_table(file, cores)
 
 
 def over_centroids(matrix: Matrix, centroids: Integers, source: str, findings: Findings) -> Matrix:

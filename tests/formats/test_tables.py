@@ -119,7 +119,7 @@ def test_a_comma_in_doubt_follows_the_delimiter_and_says_so(saved, text, trips):
         ('o,d,t,note\n1,2,5,"x\n2,1,7,y\n', "quote is not closed"),
         ("o,d,t,T\n1,2,5,6", "heading of its own"),
         ("o,d\n1,2", "no column of numbers"),
-        ("1,2,100\n2,1,50\n", "no header that fits"),
+        ("1,2,100,7\n2,1,50,7\n", "no header that fits"),
         ("0,5\n7,0\n", "no header that fits"),
         (",1,2\n1,0,3\n1,4,0", "more than once: 1"),
         (",1,2\nx,0,3\n2,4,0", "'x' in line 2"),
