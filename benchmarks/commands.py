@@ -43,6 +43,7 @@ def command_line(_tntp: Path) -> Iterator[Row]:
 
         city = create_example("coquimbo", Path(scratch) / "coquimbo")
         assign = ["assign", "--config", str(city / "run.yml"), "--overwrite", "--threads", str(THREADS)]
+        assign += ["--theta", "0.5", "--beta", "1"]  # as in the other benchmarks of Coquimbo
         yield Row("`clogit assign`, Coquimbo, with saving", _clogit(*assign))
         for command, file in (("map", "map.gpkg"), ("report", "report.html")):
             yield Row(

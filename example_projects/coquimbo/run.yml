@@ -5,8 +5,8 @@ name: base
 description: Synthetic demand. Map data (c) OpenStreetMap contributors.
 matrix: demand
 time_field: travel_time # minutes
-theta: 0.5
-beta: 1
+theta: 2 # per minute
+beta: 0.5 # minutes
 max_routes: 10
 # For the links that OpenStreetMap gives no speed or lanes: km/h, lanes each way, and cars a lane and hour.
 link_types:

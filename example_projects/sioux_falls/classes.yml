@@ -5,7 +5,8 @@ matrix: demand_mc
 vdf_alpha: b
 vdf_beta: power
 through_centroids: true
-theta: 1.2 # for each class that has none of its own
+theta: 2 # per minute, for each class that has none of its own
+beta: 0.5
 skims: [free_flow_time, distance]
 logsum: true
 turns: [10, 16]
@@ -17,7 +18,7 @@ classes:
   - name: truck
     core: trucks
     pce: 2
-    theta: 2
+    theta: 3
     fixed_cost: distance # metres, at 0.1 cent each and 50 cents a minute
     fixed_cost_multiplier: 0.001
     vot: 0.5

@@ -32,7 +32,7 @@ assignment.set_vdf("BPR")
 assignment.set_vdf_parameters({"alpha": "b", "beta": "power"})
 assignment.set_capacity_field("capacity")
 assignment.set_time_field("free_flow_time")
-assignment.set_route_choice(theta=1.2)
+assignment.set_route_choice(theta=2.0, beta=0.5)
 assignment.set_route_generation(max_routes=13)
 
 for loop in range(1, 31):

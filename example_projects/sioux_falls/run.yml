@@ -1,4 +1,4 @@
-# Length-based C-logit on Sioux Falls, with the paper's parameters.
+# Length-based C-logit on Sioux Falls, whose times are taken as minutes.
 project: .
 name: base
 matrix: demand_omx
@@ -8,7 +8,7 @@ vdf: BPR
 vdf_alpha: b
 vdf_beta: power
 through_centroids: true # every node is a zone
-theta: 1.2
-beta: 1
+theta: 2 # per minute
+beta: 0.5 # minutes
 commonality: length
 max_routes: 13

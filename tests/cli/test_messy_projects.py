@@ -66,7 +66,7 @@ def test_null_where_nobody_goes_is_no_problem(project, assign):
     assert assign().code == 0
     case = replace(sioux_falls(), links=sioux_falls().links.query("link_id != 5"))
     saved = load_result(project, "base")
-    assert reference.gap(case, saved.routes(), 1.2) <= 1e-6
+    assert reference.gap(case, saved.routes(), 2.0, beta=0.5) <= 1e-6
     assert (saved.results().loc[5] == 0).all()
 
 
@@ -105,7 +105,7 @@ def test_check_needs_no_more_than_the_project(project, clogit):
 @pytest.mark.parametrize("spelling", ["capacity_ab", "CAPACITY", "Capacity_BA"])
 def test_field_spellings(project, assign, spelling):
     assert assign("--capacity-field", spelling, "--time-field", "FREE_FLOW_TIME", "--mode", "car").code == 0
-    assert volumes(project) == pytest.approx(sioux_falls().solved().results().PCE_tot, rel=1e-5)
+    assert volumes(project) == pytest.approx(sioux_falls().solved(2.0, beta=0.5).results().PCE_tot, rel=1e-5)
 
 
 @pytest.mark.parametrize(
@@ -175,7 +175,7 @@ def test_the_same_trips_in_another_form(project, assign, form):
     elif form == "square.xlsx":
         table.to_excel(file)
     assert assign("--matrix", "demand_aem" if form == "aem" else file).code == 0
-    assert volumes(project) == pytest.approx(sioux_falls().solved().results().PCE_tot, rel=1e-5)
+    assert volumes(project) == pytest.approx(sioux_falls().solved(2.0, beta=0.5).results().PCE_tot, rel=1e-5)
 
 
 def test_zones_on_one_side_only(project, assign):

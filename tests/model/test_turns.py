@@ -188,7 +188,7 @@ def test_turns_come_from_the_project_a_file_or_the_run_file(project, source):
         rows = "- {from_link: 25, to_link: 28}\n- {from_node: 15, via_node: 10, to_node: 9, penalty: 2.5}\n"
         config.write_text(config.read_text() + "turn_restrictions:\n" + rows)
     saved = run(config=config, turns=[10], gap=1e-9)
-    expected = solved(sioux_falls(), rules).results().PCE_tot
+    expected = solved(sioux_falls(), rules, theta=2.0, beta=0.5).results().PCE_tot
     np.testing.assert_allclose(saved.results().PCE_tot, expected, rtol=1e-6)
     assert (
         saved.select_link(all_of=[25, 28]).trips.trips.sum()

@@ -247,7 +247,7 @@ def test_theta_beta_can_be_held(town_counts):
 def test_held_out_counts_are_those_of_a_fit_without_their_roads(town_counts):
     counts, assignment = noisy(town_counts, np.random.default_rng(5)), town().assignment(0.8)
     fitted = calibrate(assignment, counts)
-    placed, _ = counts_for(read_counts(counts), Pipeline().check(assignment.to_request()), None)
+    placed, _ = counts_for(read_counts(counts), Pipeline().check(assignment.to_request()))
     for fold in placed.folds()[:2]:
         without = calibrate(assignment, counts.assign(weight=1.0 * ~fold)).counts.after[fold]
         moved = (fitted.counts.after[fold] - without).abs().max()
@@ -327,7 +327,7 @@ def test_the_run_file_of_several_classes_with_refreshed_routes_runs(project, clo
     assert printed.code == 0 and "refreshed at the starting values only" in printed.out
     assert clogit("assign", "--config", tmp_path / "calibrated.yml").code == 0
     car, truck = load_result(project, "classes_calibrated").record["classes"]
-    assert car["theta"] != 1.2 and truck["theta"] / car["theta"] == pytest.approx(2 / 1.2)
+    assert car["theta"] != 2 and truck["theta"] / car["theta"] == pytest.approx(3 / 2)
 
 
 def test_the_command_exits_3_without_an_equilibrium_and_2_for_bad_input(project, clogit, tmp_path):
