@@ -20,13 +20,32 @@ def add_commands(commands: Any) -> None:
         counts.add_argument(
             "--ids", metavar="WHOSE", help="on an imported network, the IDs of: project, gmns"
         )
+        text = (
+            "add up counts with a column 'begin' over this time, such as 07:00-09:00 (all that was counted)"
+        )
+        counts.add_argument("--period", metavar="FROM-TO", help=text)
+        text = (
+            "what the rows of one count_id hold: whole (each repeats the count), parts (to add up), separate "
+            "(whole if they are equal, else parts)"
+        )
+        counts.add_argument("--shared-counts", metavar="WORD", help=text)
+        text = (
+            "the code page of the counts and other observations if not UTF-8, such as gbk or cp1251 (a guess)"
+        )
+        counts.add_argument("--encoding", metavar="NAME", help=text)
         parser.add_argument("--output", metavar="DIR", help=f"for the files (PROJECT/{folder})")
         return parser
 
     parser = add("validate", "hold saved results against traffic counts", _validate, "validation")
     add_project(parser)
     parser.add_argument("results", metavar="RESULT", nargs="+", help="ours or AequilibraE's own")
-    parser.add_argument("--hours", metavar="X", help="the period that the counts cover (1)")
+    text = "the hours that the counts cover (those of --period; 24 for florida and ohio; else 1)"
+    parser.add_argument("--hours", metavar="X", help=text)
+    text = (
+        "tag for hourly counts, florida or ohio for daily ones, or a CSV or Excel file with count_from and "
+        "percent_rmse (tag)"
+    )
+    parser.add_argument("--criteria", metavar="NAME", help=text)
     parser.add_argument("--journey-times", metavar="FILE", help="CSV or Excel: route, time, nodes or links")
     text = "of the time field and the journey times: seconds, minutes, hours (minutes)"
     parser.add_argument("--time-unit", metavar="UNIT", help=text)
@@ -50,11 +69,14 @@ def add_commands(commands: Any) -> None:
         parser.add_argument(f"--{flag}", metavar=placeholder, help=text)
     text = "zones whose rows and columns stay as they are"
     parser.add_argument("--freeze", metavar="ZONE", nargs="+", action="extend", help=text)
+    text = "CSV or Excel: zone, sector; adds TAG's test of the changes from sector to sector"
+    parser.add_argument("--sectors", metavar="FILE", help=text)
     add_run_flags(parser, outputs=False, without=("algorithm",))
 
 
 def _validate(arguments: Namespace, console: Console) -> None:
     from clogit_plugin import validate
+    from clogit_plugin.formats.count_table import CountOptions
     from clogit_plugin.project.folder import ProjectFolder
     from clogit_plugin.studies.output import check_spared
     from clogit_plugin.studies.validation.criteria import tally, verdict
@@ -62,8 +84,8 @@ def _validate(arguments: Namespace, console: Console) -> None:
 
     folder = ProjectFolder.of(arguments.project, arguments.scenario)
     place = Path(arguments.output or folder.path / "validation")
-    check_spared([arguments.counts, arguments.journey_times], place, FILES)
-    keys = ("hours", "journey_times", "time_unit", "count_column", "zeros", "ids")
+    check_spared([arguments.counts, arguments.journey_times, arguments.criteria], place, FILES)
+    keys = ("hours", "criteria", "journey_times", "time_unit", *CountOptions.model_fields)
     found = validate(folder, arguments.results, arguments.counts, **{k: getattr(arguments, k) for k in keys})
     data = {
         "results": list(found.counts.result.unique()),

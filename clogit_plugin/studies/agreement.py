@@ -7,6 +7,9 @@ import numpy as np
 from clogit_plugin.core.arrays import Floats
 
 GOOD_GEH = 5.0
+EFFICIENCY_NOTE = (
+    "NSE (Nash–Sutcliffe efficiency) is 1 for a perfect fit, and below 0 if the mean count fits better."
+)
 
 
 def geh(modelled: Floats, count: Floats) -> Floats:
@@ -15,7 +18,7 @@ def geh(modelled: Floats, count: Floats) -> Floats:
 
 
 def agreement(modelled: Floats, count: Floats) -> dict[str, float]:
-    """Unweighted. R² is about the line modelled = count, so it is negative for a fit worse than the mean."""
+    """Unweighted. `r2` is a released name. It is shown as NSE, because R² is that of `regression`."""
     squared_error, spread = float(np.mean((modelled - count) ** 2)), float(count.var())
     each_geh = geh(modelled, count)
     return {

@@ -11,6 +11,7 @@ from clogit_plugin.core.analysis.counting import ALL_CLASSES, NO_TURN, Sites
 from clogit_plugin.core.arrays import Flags, Floats, Integers
 from clogit_plugin.errors import InputError, counted, find_name, first_few, warn
 from clogit_plugin.formats.count_table import FROM, ID_COLUMNS, LINK, TO, VIA, CountTable
+from clogit_plugin.formats.shared_counts import count_numbers
 from clogit_plugin.inputs.checking import Inputs
 from clogit_plugin.studies.restrictions import Restrictions
 from clogit_plugin.studies.streets import Streets, groups
@@ -44,27 +45,58 @@ class Counts:
         direction = np.where(ways.nunique() > 1, 0, np.where(rows[LINK] == "", ways.first(), rows.direction))
         table = pd.DataFrame({LINK: streets.links.link_id[first], "direction": direction})
         more = rows.rename(columns={LINK: "gmns_link_id"} if ids == "gmns" else {})
-        for name in ("gmns_link_id", FROM, VIA, TO, "class", "screenline"):
+        for name in ("gmns_link_id", FROM, VIA, TO, "count_id", "class", "screenline"):
             if name in more and (more[name] != "").any():
                 table[name] = more[name]
-        counts = cls(table.join(rows[["count", "weight"]]), labels, parts, streets, ids)
-        counts._check(given)
+        by_row = cls(table.join(rows[["count", "weight"]]), labels, parts, streets, ids)
+        counts = by_row._merged(count_numbers(rows), given.source)
+        counts.check_repeats(given.source)
+        by_row._note_sums(given)
         return counts
 
-    def _check(self, given: CountTable) -> None:
+    def _merged(self, number: Integers, source: str) -> "Counts":
+        """Rows with the same `number` as one count, which has the link_id and direction of the first."""
+        if number.max() + 1 == len(self):
+            return self
+        parts = self.parts.assign(row=number[self.parts.row])
+        if (twice := self._with(parts.duplicated().to_numpy())).any():
+            raise InputError(
+                f"{source} has several rows for {self.describe(twice)} under one count_id. Keep one row for "
+                "each place, direction and class, or give rows by time of day a column 'begin'."
+            )
+        if (mixed := (pd.Series(self.is_turn).groupby(number).transform("nunique") > 1).to_numpy()).any():
+            raise InputError(
+                f"{source} has links and turns under one count_id: {self.describe(mixed)}. Give the turns "
+                "a count_id of their own."
+            )
+        places: list[list[str]] = [[] for _ in range(number.max() + 1)]
+        for count, label in zip(number, self.labels, strict=True):
+            places[count].append(label)
+        table = self.table[~pd.Series(number).duplicated()].reset_index(drop=True)
+        labels = [" + ".join(each) for each in places]
+        table.insert(table.columns.get_loc("count_id") + 1, "places", labels)
+        parts = parts.sort_values(list(parts.columns), ignore_index=True)
+        return replace(self, table=table, labels=labels, parts=parts)
+
+    def check_repeats(self, source: str) -> None:
         parts = self.parts.assign(users=self.classes.str.casefold().to_numpy()[self.parts.row])
         sites = parts.assign(site=list(zip(parts.link, parts.next_link, parts.users, strict=True)))
         if (twice := sites.groupby("row").site.agg(frozenset).duplicated().to_numpy()).any():
             raise InputError(
-                f"{given.source} has several rows for {self.describe(twice)}. Keep one row for each place, "
-                "direction and class."
+                f"{source} has several rows for {self.describe(twice)}. Keep one row for each place, "
+                "direction and class, or give rows by time of day a column 'begin'."
             )
         if (overlapping := self._with(sites.duplicated("site").to_numpy())).any():
-            warn(
-                f"There are counts both by direction and for both directions on {self.describe(overlapping)}."
-                " They are taken as separate observations; if one is the sum of the others, remove it."
+            how = (
+                "in a sum and beside it" if "places" in self.table else "by direction and for both directions"
             )
-        is_sum, by_nodes = np.bincount(parts.row) > 1, (given.rows[LINK] == "").to_numpy()
+            warn(
+                f"There are counts both {how} on {self.describe(overlapping)}. They are taken as separate "
+                "observations; if one is the sum of the others, remove it."
+            )
+
+    def _note_sums(self, given: CountTable) -> None:
+        is_sum, by_nodes = np.bincount(self.parts.row) > 1, (given.rows[LINK] == "").to_numpy()
         if (is_sum & by_nodes).any():
             warn(f"Parallel links join the nodes of {self.describe(is_sum & by_nodes)}. They are added up.")
         if (is_sum & ~by_nodes).any() and not given.has_direction:
@@ -137,7 +169,13 @@ def counts_for(given: CountTable, inputs: Inputs) -> tuple[Counts, Sites]:
             f"The column 'class' of {given.source} has {first_few(sorted(labels))}, and the classes are "
             f"{first_few(names)}. It is left out, as if it held road classes: each count is of all vehicles."
         )
-        given = replace(given, rows=given.rows.assign(**{"class": ""}))
+        rows = given.rows.assign(**{"class": ""})
+        if not np.array_equal(count_numbers(rows), count_numbers(given.rows)):
+            raise InputError(
+                f"{given.source} has a count_id with several values of 'class', and none is a class of the "
+                f"run ({first_few(names)}). Correct them, or remove the column."
+            )
+        given = replace(given, rows=rows)
     streets = Streets.of_graphs([each.graph for each in inputs.classes], inputs.request.folder)
     counts, links = Counts.on(given, streets), inputs.links
     row, link, next_link = (counts.parts[name].to_numpy() for name in ("row", "link", "next_link"))

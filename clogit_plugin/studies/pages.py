@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 
 import pandas as pd
 
+from clogit_plugin.formats.account import Account
 from clogit_plugin.formats.files import replacing
 from clogit_plugin.maps.look import amount
 from clogit_plugin.maps.templating import TEMPLATES
@@ -20,6 +21,8 @@ _HEADINGS = {
     "mean_geh": "Mean GEH",
     "geh_below_5": "GEH < 5",
     "percent_error": "Error, %",
+    "percent_change": "Change, %",
+    "count_id": "Count ID",
     "link_id": "Link ID",
     "met": "Outcome",
 }
@@ -28,7 +31,7 @@ _FORMATS = {
     **dict.fromkeys(("r2", "slope", "ratio", "value", "route_error", "volume_error"), "{:.3f}"),
     **dict.fromkeys(("geh_below_5", "share", "coverage"), "{:.1%}"),
     **dict.fromkeys(("theta", "beta", "start", "estimate", "standard_error", "low", "high"), "{:.3g}"),
-    "percent_error": "{:+.1f}",
+    **dict.fromkeys(("percent_error", "percent_change"), "{:+.1f}"),
 }
 
 
@@ -39,13 +42,19 @@ class Section(NamedTuple):
     table: pd.DataFrame | None = None
 
 
+def account_section(account: Account) -> Section:
+    rows = [(each.file, each.value, str(each)) for each in account.sources]
+    rows += [(each.file, "not used", each.column or "") for each in account.unused]
+    return Section("What was read", table=pd.DataFrame(rows, columns=["file", "read_as", "column"]))
+
+
 def shown(table: pd.DataFrame) -> pd.DataFrame:
     """As text, under headings in words."""
 
     def text(name: str, value: Any) -> str:
         if pd.isna(value):
             return "–"
-        if name == "met":
+        if name in ("met", "preferable"):
             return "met" if value else "NOT MET"
         if name in _FORMATS:
             return _FORMATS[name].format(value)

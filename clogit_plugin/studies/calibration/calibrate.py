@@ -1,7 +1,7 @@
 """Fits θ and β to traffic counts, and says how far the counts can be trusted with them."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Annotated
 
 import numpy as np
@@ -19,11 +19,12 @@ from clogit_plugin.errors import (
     find_name,
     warn,
 )
+from clogit_plugin.formats.account import Account
 from clogit_plugin.formats.count_table import CountOptions, CountTable, read_counts
 from clogit_plugin.formats.files import PathLike
 from clogit_plugin.inputs.checking import Inputs
 from clogit_plugin.stock.assignment import CLogitAssignment
-from clogit_plugin.studies.agreement import agreement, geh
+from clogit_plugin.studies.agreement import EFFICIENCY_NOTE, agreement, geh
 from clogit_plugin.studies.calibration.fitting import CountFitter, Fit
 from clogit_plugin.studies.calibration.parameters import Estimate, Parameters
 from clogit_plugin.studies.counts import Counts, counts_for
@@ -53,13 +54,14 @@ class Calibration:
     identified: bool  # whether the counts pin down each fitted parameter
     parameters: pd.DataFrame  # by fitted parameter: start, estimate, standard_error, low, high
     classes: pd.DataFrame  # by class: theta, beta
-    statistics: pd.DataFrame  # before, after and held out: rmse, r2, mean_geh, geh_below_5
+    statistics: pd.DataFrame  # before, after and held out: rmse, r2 (the NSE), mean_geh, geh_below_5
     counts: pd.DataFrame  # link_id, direction, count, weight, before, after, geh_before, geh_after, held_out
     equilibria: int
     warnings: Sequence[str]
     start: dict[str, float]  # theta and beta
     is_lower_bound: bool  # whether `theta` is only the least that the counts support
     profile: pd.DataFrame | None  # theta, beta, rmse, rejected_above; made if θ may have no limit
+    account: Account = field(default_factory=Account)  # of the columns of the counts
 
     def __repr__(self) -> str:
         return f"<Calibration theta={self.theta:.4g} beta={self.beta:.4g}: {self._outcome}>"
@@ -78,6 +80,8 @@ class Calibration:
             f"Calibration to {counted(len(self.counts), 'count')}: {self._outcome}. "
             f"Equilibria solved: {self.equilibria}.",
             "",
+            self.account.text(),
+            "",
             f"{'':8}{'start':>10}{'estimate':>10}{'std error':>11}   95% interval",
         ]
         for name, start, estimate, error, low, high in self.parameters.itertuples():
@@ -85,9 +89,10 @@ class Calibration:
             if self.is_lower_bound and name == "theta":
                 spread += f"   {low:.4g} or more"
             lines.append(f"{name:8}{start:10.4g}{estimate:10.4g}{spread}")
-        lines += ["", f"{'':8}{'RMSE':>10}{'R²':>10}{'mean GEH':>11}{'GEH < 5':>10}"]
-        for when, rmse, r2, mean_geh, good in self.statistics.itertuples():
-            lines.append(f"{when:8}{rmse:10.4g}{r2:10.4f}{mean_geh:11.2f}{good:10.0%}")
+        lines += ["", f"{'':8}{'RMSE':>10}{'NSE':>10}{'mean GEH':>11}{'GEH < 5':>10}"]
+        for when, rmse, efficiency, mean_geh, good in self.statistics.itertuples():
+            lines.append(f"{when:8}{rmse:10.4g}{efficiency:10.4f}{mean_geh:11.2f}{good:10.0%}")
+        lines.append(EFFICIENCY_NOTE)
         if "beta" not in self.parameters.index and self.beta != self.start["beta"]:
             lines += ["", f"With theta × beta held, beta is {self.beta:.4g}."]
         if len(self.classes) > 1:
@@ -117,6 +122,9 @@ def calibrate(
     count_column: str | None = None,
     zeros: str | None = None,
     ids: str | None = None,
+    period: str | None = None,
+    shared_counts: str | None = None,
+    encoding: str | None = None,
 ) -> Calibration:
     """Find the θ and β that minimise Σ weight · (modelled − count)² at equilibrium.
 
@@ -130,6 +138,11 @@ def calibrate(
         count_column: The heading of the counts. By default `count`.
         zeros: Whether a count of 0 is "counted" or "missing". By default missing if most are 0.
         ids: On an imported network, whether the IDs are those of the "project" or of "gmns".
+        period: For counts by interval, the time over which to add them up, such as "07:00-09:00". By
+            default all that was counted.
+        shared_counts: Whether rows with one `count_id` each hold the "whole" count, hold "parts" of it, or
+            are "separate" counts. By default whole if their values are equal, and parts if they differ.
+        encoding: The code page of files that are not in UTF-8, such as "gbk" or "cp1251".
 
     Returns:
         A Calibration. Check its `converged` and `identified`.
@@ -232,6 +245,7 @@ def calibrate_checked(
         start=parameters.values(parameters.start),
         is_lower_bound=fit.is_bound,
         profile=_profile_table(fit, parameters, counts),
+        account=given.account,
     )
     for message in calibration.warnings:
         warn(message, ConvergenceWarning if fit.failure else CLogitWarning)

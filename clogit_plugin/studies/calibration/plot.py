@@ -29,7 +29,7 @@ def draw(
         fit, dots = statistics.loc[when], {"s": 16, "color": colour, "alpha": 0.7, "linewidth": 0}
         upper.set_title(
             f"{when.capitalize()}: θ = {values[when]['theta']:.4g}, β = {values[when]['beta']:.4g}\n"
-            f"RMSE {fit.rmse:.4g}, R² {fit.r2:.4f}, GEH < 5 for {fit.geh_below_5:.0%}",
+            f"RMSE {fit.rmse:.4g}, NSE {fit.r2:.4f}, GEH < 5 for {fit.geh_below_5:.0%}",
             fontsize=11,
         )
         upper.plot(reach, reach, color="0.3", linewidth=0.8, label="modelled = counted")

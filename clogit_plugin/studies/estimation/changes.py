@@ -7,16 +7,22 @@ import pandas as pd
 
 from clogit_plugin.core.arrays import Floats
 from clogit_plugin.core.equilibrium import Equilibrium
+from clogit_plugin.errors import InputError, counted, first_few
 from clogit_plugin.inputs.checking import Inputs
 from clogit_plugin.studies.agreement import regression
+
+_SECTOR_CHANGE = 5 + 1e-9  # per cent; a change that is held to exactly 5 must not fail by rounding
 
 
 class Changes(NamedTuple):
     cells: pd.DataFrame  # class, origin, destination, length, prior, estimate
     length_field: str
+    sectors: pd.Series | None = None  # by zone ID
 
     @classmethod
-    def of(cls, inputs: Inputs, prior: Equilibrium, trips: Floats) -> "Changes":
+    def of(
+        cls, inputs: Inputs, prior: Equilibrium, trips: Floats, sectors: pd.Series | None = None
+    ) -> "Changes":
         """A pair keeps the mean length of its routes in the prior's run, so only the matrix shows."""
         model = prior.model
         field, link_lengths = _lengths(inputs)
@@ -32,7 +38,8 @@ class Changes(NamedTuple):
             for each in inputs.classes
         ]
         cells = pd.concat(pairs, ignore_index=True)
-        return cls(cells.assign(length=travelled / model.demand, prior=model.demand, estimate=trips), field)
+        cells = cells.assign(length=travelled / model.demand, prior=model.demand, estimate=trips)
+        return cls(cells, field, sectors)
 
     def trip_ends(self) -> pd.DataFrame:
         sides = {
@@ -41,9 +48,21 @@ class Changes(NamedTuple):
         }
         return pd.concat(sides, names=["end", "class", "zone"]).reset_index()
 
+    def sector_pairs(self) -> pd.DataFrame:
+        """The assigned trips from sector to sector. Without sectors it has no rows."""
+        sectors = pd.Series(dtype=str) if self.sectors is None else self.sectors
+        cells = self.cells.assign(
+            from_sector=self.cells.origin.map(sectors), to_sector=self.cells.destination.map(sectors)
+        )
+        pairs = cells.groupby(["class", "from_sector", "to_sector"])[["prior", "estimate"]].sum()
+        change = 100 * (pairs.estimate / pairs.prior - 1)
+        return pairs.assign(percent_change=change, met=change.abs() <= _SECTOR_CHANGE).reset_index()
+
     def criteria(self) -> pd.DataFrame:
         """`met` is None where TAG gives no number, or the value does not exist."""
-        rows, ends = [], self.trip_ends()
+        rows = []
+        ends = self.trip_ends()
+        sector_pairs = self.sector_pairs()
         for name, cells in self.cells.groupby("class", sort=False):
             own = ends[ends["class"] == name]
             measures = [
@@ -51,10 +70,23 @@ class Changes(NamedTuple):
                 *_line("Origins", own[own.end == "origin"], reach=0.01, least_r2=0.98),
                 *_line("Destinations", own[own.end == "destination"], reach=0.01, least_r2=0.98),
                 *_trip_lengths(cells),
+                *_between_sectors(sector_pairs[sector_pairs["class"] == name]),
             ]
             rows += [(name, *(row._replace(met=None) if np.isnan(row.value) else row)) for row in measures]
         table = pd.DataFrame(rows, columns=["class", *_Row._fields])
         return table.astype({"met": "boolean"})
+
+
+def check_sectors(inputs: Inputs, sectors: pd.Series) -> None:
+    ends = [
+        each.graph.zones[np.union1d(each.users.pairs.origin, each.users.pairs.destination)]
+        for each in inputs.classes
+    ]
+    if len(lacking := np.setdiff1d(np.concatenate(ends), sectors.index)):
+        raise InputError(
+            f"The sectors lack {counted(len(lacking), 'zone')} with trips: {first_few(lacking)}. Give each "
+            "a sector, by the zone IDs of the project."
+        )
 
 
 class _Row(NamedTuple):
@@ -85,6 +117,13 @@ def _trip_lengths(cells: pd.DataFrame) -> list[_Row]:
         _Row(f"Trip length: change of the {name}, %", change, "within 5", abs(change) <= 5)
         for name, change in zip(("mean", "standard deviation"), changes, strict=True)
     ]
+
+
+def _between_sectors(pairs: pd.DataFrame) -> list[_Row]:
+    if pairs.empty:
+        return []
+    largest = max(pairs.percent_change, key=abs)
+    return [_Row("Sector to sector: largest change, %", largest, "within 5", bool(pairs.met.all()))]
 
 
 def _lengths(inputs: Inputs) -> tuple[str, list[Floats]]:

@@ -15,6 +15,7 @@ from clogit_plugin.formats.matrix import Matrix
 from clogit_plugin.formats.names import check_name
 from clogit_plugin.formats.omx import write_omx
 from clogit_plugin.formats.run_file import write_run_file
+from clogit_plugin.formats.sector_table import read_sectors
 from clogit_plugin.formats.zone_lookup import MAIN_LOOKUP
 from clogit_plugin.inputs.checking import Inputs
 from clogit_plugin.progress import Reporter
@@ -51,11 +52,13 @@ def estimate_project(
     with findings.collecting():
         _check_name(folder, settings, own["name"], own["overwrite"])
     with findings.collecting():
-        check_spared([own["counts"]], place, FILES)
+        sectors = read_sectors(own["sectors"], own.get("encoding")) if own.get("sectors") else None
+    with findings.collecting():
+        check_spared([own["counts"], own.get("sectors")], place, FILES)
     pipeline = Pipeline(reporter)
     inputs = check_settings(pipeline, folder, settings, findings)
     output_folder(place)
-    estimate = estimate_checked(pipeline, inputs, table, options)
+    estimate = estimate_checked(pipeline, inputs, table, options, sectors)
     files = estimate.write(place)
     if not estimate.converged:
         note_stale(place / RUN_FILE, reporter)

@@ -17,12 +17,13 @@ from clogit_plugin.errors import CLogitWarning, ConvergenceWarning, Findings, In
 from clogit_plugin.formats.count_table import CountOptions, CountTable, read_counts
 from clogit_plugin.formats.files import PathLike
 from clogit_plugin.formats.matrix import Matrix
+from clogit_plugin.formats.sector_table import read_sectors
 from clogit_plugin.inputs.checking import Inputs
 from clogit_plugin.project.matrices import stock_matrix
 from clogit_plugin.stock.assignment import CLogitAssignment
 from clogit_plugin.studies.agreement import fit_statistics
 from clogit_plugin.studies.counts import FOLDS, Counts, counts_for
-from clogit_plugin.studies.estimation.changes import Changes
+from clogit_plugin.studies.estimation.changes import Changes, check_sectors
 from clogit_plugin.studies.estimation.estimator import Estimator, Outcome
 from clogit_plugin.studies.estimation.factors import Factors
 from clogit_plugin.studies.estimation.options import EstimationOptions
@@ -60,6 +61,10 @@ def estimate_demand(
     count_column: str | None = None,
     zeros: str | None = None,
     ids: str | None = None,
+    period: str | None = None,
+    shared_counts: str | None = None,
+    encoding: str | None = None,
+    sectors: pd.DataFrame | PathLike | None = None,
 ) -> DemandEstimate:
     """Adjust the trips so that their equilibrium fits traffic counts.
 
@@ -75,6 +80,13 @@ def estimate_demand(
         count_column: The heading of the counts. By default `count`.
         zeros: Whether a count of 0 is "counted" or "missing". By default missing if most are 0.
         ids: On an imported network, whether the IDs are those of the "project" or of "gmns".
+        period: For counts by interval, the time over which to add them up, such as "07:00-09:00". By
+            default all that was counted.
+        shared_counts: Whether rows with one `count_id` each hold the "whole" count, hold "parts" of it, or
+            are "separate" counts. By default whole if their values are equal, and parts if they differ.
+        encoding: The code page of files that are not in UTF-8, such as "gbk" or "cp1251".
+        sectors: A DataFrame or a file with `zone` and `sector`, for TAG's test of the changes from sector
+            to sector.
 
     Returns:
         A DemandEstimate. Its `matrices` are by class name.
@@ -90,10 +102,12 @@ def estimate_demand(
     with findings.collecting():
         options = EstimationOptions.among(arguments)
     with findings.collecting():
+        sector_of_zone = None if sectors is None else read_sectors(sectors, encoding)
+    with findings.collecting():
         request = assignment.to_request()
     findings.raise_problems()
     pipeline = Pipeline()
-    return estimate_checked(pipeline, pipeline.check(request), table, options)
+    return estimate_checked(pipeline, pipeline.check(request), table, options, sector_of_zone)
 
 
 def estimate_checked(
@@ -101,8 +115,11 @@ def estimate_checked(
     inputs: Inputs,
     table: CountTable,
     options: EstimationOptions,
+    sectors: pd.Series | None = None,
 ) -> DemandEstimate:
     counts, sites = counts_for(table, inputs)
+    if sectors is not None:
+        check_sectors(inputs, sectors)
     factors = Factors(inputs, options, sites.class_index[counts.weight[sites.row] > 0])
     is_tested = options.strength is None or options.folds is not None
     if is_tested and counts.road_count < _FEWEST_ROADS:
@@ -123,7 +140,7 @@ def estimate_checked(
         before = Point(prior.flow @ sets.passes, prior.volume, run.converged)
         estimator = Estimator(factors, sets, counts, before, run_alone, workers.progress)
         outcome = estimator.estimate(options.strength, folds)
-    changes = Changes.of(inputs, prior, outcome.trips)
+    changes = Changes.of(inputs, prior, outcome.trips, sectors)
     held_out = np.nan if outcome.held_out is None else outcome.held_out
     statistics = _statistics(counts, outcome)
     estimate = DemandEstimate(
@@ -135,6 +152,7 @@ def estimate_checked(
         equilibria=estimator.equilibria,
         warnings=_doubts(outcome, statistics),
         changes=changes,
+        account=table.account,
         cores=_matrices(inputs, factors.by_class(outcome.trips / factors.prior)),
     )
     for message in estimate.warnings:

@@ -7,12 +7,13 @@ from pathlib import Path
 import pandas as pd
 
 from clogit_plugin.errors import counted
+from clogit_plugin.formats.account import Account
 from clogit_plugin.formats.files import PathLike
 from clogit_plugin.maps.count_charts import length_chart, scatter_chart
 from clogit_plugin.maps.spreadsheets import write_tables
 from clogit_plugin.studies.estimation.changes import Changes
 from clogit_plugin.studies.output import output_folder
-from clogit_plugin.studies.pages import Section, as_text, write_page
+from clogit_plugin.studies.pages import Section, account_section, as_text, write_page
 
 FILES = ("estimation.html", "estimation.xlsx")
 _CHANGES_ON_PAGE, _CELLS_IN_WORKBOOK = 10, 1000
@@ -28,6 +29,12 @@ class EstimationReport:
     equilibria: int
     warnings: Sequence[str]
     changes: Changes
+    account: Account  # of the columns of the counts
+
+    @property
+    def sectors(self) -> pd.DataFrame:
+        """Returns the trips from sector to sector, in the prior and the estimate. Empty without sectors."""
+        return self.changes.sector_pairs()
 
     @property
     def _headline(self) -> str:
@@ -46,7 +53,9 @@ class EstimationReport:
     def summary(self) -> str:
         """Returns the errors before and after, what changed, and any doubts, as text."""
         changed = [as_text(self.criteria)] if self.strength else []
-        return "\n\n".join([self._headline, as_text(self._errors), *changed, *self.warnings])
+        return "\n\n".join(
+            [self._headline, self.account.text(), as_text(self._errors), *changed, *self.warnings]
+        )
 
     def write(self, folder: PathLike) -> list[Path]:
         """Write the report, as HTML and as Excel.
@@ -60,8 +69,11 @@ class EstimationReport:
         page, workbook = (output_folder(folder) / name for name in FILES)
         cells, ends = _by_change(self.changes.cells), _by_change(self.changes.trip_ends())
         sheets = {"errors": self._errors, "criteria": self.criteria, "counts": self.counts, "trip ends": ends}
+        if len(self.sectors):
+            sheets["sectors"] = self.sectors
         write_tables(sheets | {"largest cell changes": cells.head(_CELLS_IN_WORKBOOK)}, workbook)
         sections = [self._fit_section(), *(self._change_sections(cells, ends) if self.strength else [])]
+        sections.append(account_section(self.account))
         alarm = "" if self.converged else "This matrix is not an estimate. Do not rely on it."
         write_page(page, "Demand estimation", self._headline, sections, self.warnings, alarm)
         return [page, workbook]
@@ -96,9 +108,17 @@ class EstimationReport:
             Section(
                 "Trip lengths", "Each pair has the mean length of its routes in the prior's run.", lengths
             ),
+            *self._sector_sections(),
             Section("Largest changes of trip ends", table=ends.head(_CHANGES_ON_PAGE)),
             Section("Largest changes of cells", table=cells.head(_CHANGES_ON_PAGE)),
         ]
+
+    def _sector_sections(self) -> list[Section]:
+        pairs = self.sectors.sort_values("percent_change", key=abs, ascending=False)
+        if pairs.empty:
+            return []
+        note = f"{pairs.met.sum():,} of {counted(len(pairs), 'movement')} changed by 5% or less."
+        return [Section("Largest changes from sector to sector", note, table=pairs.head(_CHANGES_ON_PAGE))]
 
 
 def _by_change(table: pd.DataFrame) -> pd.DataFrame:

@@ -31,10 +31,12 @@ def tally(criteria: pd.DataFrame) -> dict[str, dict[str, int]]:
 
 def verdict(criteria: pd.DataFrame) -> str:
     """'base: 2 of 4 criteria met.'"""
+    is_tags = "percent_rmse" not in criteria
+    reason = "as the counts are not hourly" if is_tags else "as none is for such counts"
     return " ".join(
         f"{name}: {own['met']} of {own['applied']} criteria met."
         if own["applied"]
-        else f"{name}: no criterion was applied, as the counts are not hourly."
+        else f"{name}: no criterion was applied, {reason}."
         for name, own in tally(criteria).items()
     )
 

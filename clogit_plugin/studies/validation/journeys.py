@@ -9,8 +9,9 @@ import pandas as pd
 
 from clogit_plugin.core.arrays import Integers
 from clogit_plugin.errors import Findings, InputError
-from clogit_plugin.formats.count_table import Columns
+from clogit_plugin.formats.account import Account
 from clogit_plugin.formats.files import PathLike
+from clogit_plugin.formats.observed_columns import Columns
 from clogit_plugin.studies.streets import Streets
 
 _EXPECTED = "Journey times need the headings route, time, and either nodes or links."
@@ -22,7 +23,9 @@ class Journey(NamedTuple):
     links: Integers
 
 
-def read_journeys(given: pd.DataFrame | PathLike, streets: Streets, ids: str) -> list[Journey]:
+def read_journeys(
+    given: pd.DataFrame | PathLike, streets: Streets, ids: str, time_unit: str
+) -> tuple[list[Journey], Account]:
     columns = Columns.of(given, "journey times", ["nodes", "links"], _EXPECTED)
     routes, times = (columns.need(name, _EXPECTED) for name in ("route", "time"))
     nodes = columns.find("nodes")
@@ -45,7 +48,12 @@ def read_journeys(given: pd.DataFrame | PathLike, streets: Streets, ids: str) ->
             links = _links(f"{columns.source}, route {route!r}", steps, found, streets)
             journeys.append(Journey(route, time, links))
     findings.raise_problems()
-    return journeys
+    path_name = "links" if nodes is None else "nodes"
+    account = columns.account(
+        {"route": (routes, ""), path_name: (paths, ""), "time": (times, f"in {time_unit}")}
+    )
+    account.warn("Each row is taken as one journey in the modelled period, by the class with the most trips.")
+    return journeys, account
 
 
 def _links(

@@ -7,6 +7,7 @@ from pathlib import Path
 import pandas as pd
 
 from clogit_plugin.errors import counted
+from clogit_plugin.formats.account import Account
 from clogit_plugin.formats.files import PathLike
 from clogit_plugin.maps.count_charts import scatter_chart
 from clogit_plugin.maps.count_layer import count_layer, error_map
@@ -15,8 +16,9 @@ from clogit_plugin.maps.link_result import NOT_CONVERGED, LinkResult, all_conver
 from clogit_plugin.maps.network import Network
 from clogit_plugin.maps.spreadsheets import write_tables
 from clogit_plugin.studies.output import output_folder
-from clogit_plugin.studies.pages import Section, as_text, write_page
+from clogit_plugin.studies.pages import Section, account_section, as_text, write_page
 from clogit_plugin.studies.validation.criteria import verdict
+from clogit_plugin.studies.validation.standards import ALL_LINKS, Standard
 
 FILES = ("validation.html", "validation.xlsx", "validation.gpkg")
 _WORST_SITES = 10
@@ -33,6 +35,8 @@ class Validation:
     journey_times: pd.DataFrame
     hours: float
     warnings: Sequence[str]
+    account: Account  # of the columns of the counts and the journey times
+    _standard: Standard
     _results: Sequence[LinkResult]
     _network: Network
 
@@ -58,9 +62,21 @@ class Validation:
         return _side_by_side(self.statistics[self.statistics.by == kind].drop(columns="by"), "group")
 
     def summary(self) -> str:
-        """Returns the overall fit, TAG's criteria and how many were met, as text."""
-        tables = (self._by("all"), _side_by_side(self.criteria, "criterion"))
-        return "\n\n".join([self._headline, *map(as_text, tables), verdict(self.criteria)])
+        """Returns the overall fit, the criteria and how many were met, as text."""
+        parts = [self._headline, self.account.text(), as_text(self._by("all")), as_text(self._criteria)]
+        if self._standard.limits is None and self.criteria.met.isna().any():
+            parts.append("For daily counts, give --criteria florida, ohio or a file (criteria= in Python).")
+        return "\n\n".join([*parts, verdict(self.criteria)])
+
+    @property
+    def _criteria(self) -> pd.DataFrame:
+        """Without the columns that these criteria do not have."""
+        table = _side_by_side(self.criteria, "criterion")
+        if self._standard.limits is None:
+            return table
+        # A result may lack a volume group, whose row would then come after that of all links.
+        table = table.sort_values("criterion", key=lambda names: names == ALL_LINKS, kind="stable")
+        return table.drop(columns=["share"] if table.preferable.notna().any() else ["share", "preferable"])
 
     def write(self, folder: PathLike) -> list[Path]:
         """Write the report as HTML, as Excel, and as a GeoPackage that opens styled in QGIS.
@@ -92,20 +108,20 @@ class Validation:
         fit_note = "R² and the slope are of the line that best fits modelled on counted vehicles."
         if self.hours != 1:
             fit_note += f" GEH is of the average hour: count / {self.hours:g}."
+        tag_note = ""
+        if self._standard.limits is not None:
+            tag_note = "The outcomes are by the limit of TAG unit M3.1, and are not among the criteria above."
         sections = [
             Section(
                 "Fit to the counts", fit_note, scatter_chart(panels, "Counted", "Modelled"), self._by("all")
             ),
-            Section(
-                "Criteria of TAG unit M3.1",
-                verdict(self.criteria),
-                table=_side_by_side(self.criteria, "criterion"),
-            ),
+            Section(self._standard.title, verdict(self.criteria), table=self._criteria),
             Section("Errors", f"Size shows the error in vehicles. {self._network.credit}", errors),
             *(Section(f"Worst sites of {name}", table=_worst(table)) for name, table in sites.items()),
             *(Section(f"By {kind}", table=self._by(kind)) for kind in ("volume", "link type", "class")),
-            Section("Screenlines", table=_side_by_side(self.screenlines, "screenline")),
-            Section("Journey times", table=_side_by_side(self.journey_times, "route")),
+            Section("Screenlines", tag_note, table=_side_by_side(self.screenlines, "screenline")),
+            Section("Journey times", tag_note, table=_side_by_side(self.journey_times, "route")),
+            account_section(self.account),
         ]
         return [each for each in sections if each.table is None or len(each.table)]
 
@@ -118,7 +134,9 @@ def _side_by_side(table: pd.DataFrame, key: str) -> pd.DataFrame:
 
 def _worst(sites: pd.DataFrame) -> pd.DataFrame:
     about = [
-        name for name in ("site", "name", "link_type", "class") if name in sites and (sites[name] != "").any()
+        name
+        for name in ("site", "count_id", "name", "link_type", "class")
+        if name in sites and (sites[name] != "").any()
     ]
     worst = sites.dropna(subset="geh").nlargest(_WORST_SITES, "geh")
     return worst[[*about, "count", "modelled", "error", "percent_error", "geh"]]

@@ -9,8 +9,7 @@ from clogit_plugin.core.arrays import Floats
 from clogit_plugin.studies.agreement import fit_statistics, geh
 from clogit_plugin.studies.counts import Counts
 from clogit_plugin.studies.validation import criteria
-
-_VOLUME_GROUPS = np.array([0, 100, 250, 500, 1000, 2500, 5000, 10_000, 25_000, 50_000])
+from clogit_plugin.studies.validation.standards import group_name
 
 
 def _with_errors(table: pd.DataFrame, observed: str) -> pd.DataFrame:
@@ -22,27 +21,28 @@ def site_table(counts: Counts, links: pd.DataFrame, modelled: Floats, hours: flo
     """`links` has the name and the link_type, by link ID."""
     about = links[["name", "link_type"]].reindex(counts.table.link_id).astype("string").fillna("")
     table = pd.DataFrame({"site": counts.labels, "kind": np.where(counts.is_turn, "turn", "link")})
-    table = table.join(about.reset_index(drop=True)).join(counts.table.drop(columns="weight"))
+    table = table.join(about.reset_index(drop=True)).join(
+        counts.table.drop(columns=["weight", "places"], errors="ignore")
+    )
     table = _with_errors(table.assign(modelled=modelled), "count")
     return table.assign(geh=geh(modelled / hours, counts.count / hours))
 
 
-def statistics(sites: pd.DataFrame, hours: float) -> pd.DataFrame:
+def statistics(sites: pd.DataFrame, hours: float, group_starts: list[int]) -> pd.DataFrame:
     rows = [
         {"by": by, "group": name, **fit_statistics(part.modelled.to_numpy(), part["count"].to_numpy(), hours)}
-        for by, name, part in _groups(sites[sites.modelled.notna()])
+        for by, name, part in _groups(sites[sites.modelled.notna()], group_starts)
     ]
     return pd.DataFrame(rows)
 
 
-def _groups(sites: pd.DataFrame) -> Iterator[tuple[str, str, pd.DataFrame]]:
+def _groups(sites: pd.DataFrame, starts: list[int]) -> Iterator[tuple[str, str, pd.DataFrame]]:
     """Turns are apart from links, so that results without them are held against the same links."""
     for kind, part in sites.groupby("kind"):
         yield "all", f"{kind}s", part
     links = sites[sites.kind == "link"]
-    for number, part in links.groupby(np.searchsorted(_VOLUME_GROUPS, links["count"], side="right")):
-        start, *end = _VOLUME_GROUPS[number - 1 : number + 1]
-        yield "volume", f"{start:,} to {end[0]:,}" if end else f"{start:,} and over", part
+    for number, part in links.groupby(np.searchsorted(starts, links["count"], side="right") - 1):
+        yield "volume", group_name(starts, number), part
     for column, unnamed in (("link_type", "none"), ("class", "all classes")):
         for name, part in links.groupby(column) if column in links else ():
             yield column.replace("_", " "), name or unnamed, part

@@ -5,7 +5,7 @@ import warnings
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
-from typing import Annotated, Any, Literal
+from typing import Annotated, Any, Literal, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -14,8 +14,11 @@ from pydantic import Field
 from clogit_plugin.core.arrays import Floats
 from clogit_plugin.core.options import AnyCase, Number
 from clogit_plugin.errors import CLogitWarning, Findings, InputError, first_few, warn
+from clogit_plugin.formats.account import Account
+from clogit_plugin.formats.count_periods import HOUR, Period
 from clogit_plugin.formats.count_table import CountOptions, read_counts
 from clogit_plugin.formats.files import PathLike
+from clogit_plugin.formats.text import assuming_encoding
 from clogit_plugin.maps.link_result import LinkResult, open_result
 from clogit_plugin.maps.network import Network
 from clogit_plugin.project.folder import ProjectFolder
@@ -26,13 +29,22 @@ from clogit_plugin.studies.validation.classes import SavedClass, saved_classes
 from clogit_plugin.studies.validation.criteria import BUSIEST_HOUR, LONGEST_PERIOD
 from clogit_plugin.studies.validation.journeys import Journey, read_journeys
 from clogit_plugin.studies.validation.report import Validation
+from clogit_plugin.studies.validation.standards import Standard, find_standard, limit_criteria
 
 _MINUTE = {"seconds": 60.0, "minutes": 1.0, "hours": 1 / 60}
+_DAY = 24.0
 
 
 class _Options(CountOptions):
     hours: Annotated[Number, Field(gt=0, le=10_000)] | None = None
     time_unit: Annotated[Literal["seconds", "minutes", "hours"], AnyCase] = "minutes"
+
+
+class _Rules(NamedTuple):
+    standard: Standard
+    hours: float
+    is_applied: bool  # whether the standard's criteria on counts are meant for a period of this length
+    minute: float  # in the unit of the times
 
 
 def validate(
@@ -41,26 +53,39 @@ def validate(
     counts: pd.DataFrame | PathLike,
     *,
     hours: float | None = None,
+    criteria: pd.DataFrame | PathLike | None = None,
     journey_times: pd.DataFrame | PathLike | None = None,
     time_unit: str | None = None,
     count_column: str | None = None,
     zeros: str | None = None,
     ids: str | None = None,
+    period: str | None = None,
+    shared_counts: str | None = None,
+    encoding: str | None = None,
     scenario: str | None = None,
 ) -> Validation:
-    """Measure how well results fit traffic counts, and hold them against the criteria of TAG unit M3.1.
+    """Measure how well results fit traffic counts, and judge them by validation criteria.
 
     Args:
         project: An open Project, or its folder.
         results: The name of a result, or several. They may be AequilibraE's own.
         counts: A DataFrame or a file with `count`, and either `link_id` and `direction` or `from_node_id`
-            and `to_node_id`. Optional: `via_node_id` for a turn, `class` and `screenline`.
-        hours: The period that the counts and the matrices cover. By default 1.
+            and `to_node_id`. Optional: `via_node_id` for a turn, `class`, `screenline`, `count_id` and
+            `begin`.
+        hours: The period that the counts and the matrices cover. By default that of counts by interval,
+            or else 1, and 24 with Florida's or Ohio's criteria.
+        criteria: "tag" (default) for hourly counts, "florida" or "ohio" for daily ones, or a DataFrame or a
+            file with `count_from` and `percent_rmse` for each volume group.
         journey_times: A DataFrame or a file with `route`, `time`, and its `nodes` or `links`.
         time_unit: That of the time field and the journey times: "minutes" (default), "seconds" or "hours".
         count_column: The heading of the counts. By default `count`.
         zeros: Whether a count of 0 is "counted" or "missing". By default missing if most are 0.
         ids: On an imported network, whether the IDs are those of the "project" or of "gmns".
+        period: For counts by interval, the time over which to add them up, such as "07:00-09:00". By
+            default all that was counted.
+        shared_counts: Whether rows with one `count_id` each hold the "whole" count, hold "parts" of it, or
+            are "separate" counts. By default whole if their values are equal, and parts if they differ.
+        encoding: The code page of files that are not in UTF-8, such as "gbk" or "cp1251".
         scenario: A scenario's name. By default the project itself, or the scenario that is open.
 
     Returns:
@@ -71,7 +96,7 @@ def validate(
     findings, streets = Findings(), Streets.of_project(folder)
     opened: dict[str, LinkResult] = {}
     journeys: list[Journey] = []
-    with _noted(findings.warnings):
+    with _noted(findings.warnings), assuming_encoding(options.encoding):
         if not (names := [results] if isinstance(results, str) else list(results)):
             findings.problems.append("Name at least one result to validate.")
         for name in names:
@@ -79,19 +104,24 @@ def validate(
                 result = open_result(folder, name)
                 opened[result.name] = result
         with findings.collecting():
-            placed = Counts.on(read_counts(counts, options), streets)
+            standard = find_standard(criteria)
+        with findings.collecting():
+            table = read_counts(counts, options)
+            placed = Counts.on(table, streets)
+            account = table.account
             if journey_times is not None:
-                journeys = read_journeys(journey_times, streets, placed.ids)
+                journeys, timed = read_journeys(journey_times, streets, placed.ids, options.time_unit)
+                account = Account(account.sources + timed.sources, account.unused + timed.unused)
         findings.raise_problems()
-        network, is_hourly = Network(folder), _is_hourly(placed, options.hours)
-        found = {
-            name: _tables(each, placed, journeys, network, options, is_hourly)
-            for name, each in opened.items()
-        }
+        network = Network(folder)
+        rules = _rules(standard, placed, _stated_hours(options.hours, table.period), options.time_unit)
+        found = {name: _tables(each, placed, journeys, network, rules) for name, each in opened.items()}
     return Validation(
         **_joined(found),
-        hours=options.hours or 1.0,
-        warnings=[_without_folders(text, counts, journey_times) for text in findings.warnings],
+        hours=rules.hours,
+        warnings=[_without_folders(text, counts, journey_times, criteria) for text in findings.warnings],
+        account=account,
+        _standard=standard,
         _results=list(opened.values()),
         _network=network,
     )
@@ -128,6 +158,31 @@ def _without_folders(text: str, *tables: object) -> str:
     return text
 
 
+def _stated_hours(hours: float | None, period: Period | None) -> float | None:
+    if period is None:
+        return hours
+    length = period.length / HOUR
+    if hours is not None and abs(hours / length - 1) > 0.02:
+        raise InputError(
+            f"The counts were added up over {period}, but --hours is {hours:g}. Choose the time that the "
+            "matrices cover with --period, and leave --hours out."
+        )
+    return length
+
+
+def _rules(standard: Standard, counts: Counts, hours: float | None, time_unit: str) -> _Rules:
+    minute = _MINUTE[time_unit]
+    if standard.is_daily:
+        if hours is None:
+            warn(f"{standard.title} are for a day, so the counts are taken to be daily. --hours 24 says so.")
+        return _Rules(standard, hours or _DAY, hours in (None, _DAY), minute)
+    if standard.limits is None:
+        return _Rules(standard, hours or 1.0, _is_hourly(counts, hours), minute)
+    if hours is None:
+        warn("GEH is that of counts of one hour. State their period with --hours (hours= in Python).")
+    return _Rules(standard, hours or 1.0, True, minute)
+
+
 def _is_hourly(counts: Counts, hours: float | None) -> bool:
     busiest = float((counts.count / np.bincount(counts.parts.row)).max())
     if hours is None and busiest > BUSIEST_HOUR:
@@ -146,20 +201,24 @@ def _tables(
     counts: Counts,
     journeys: Sequence[Journey],
     network: Network,
-    options: _Options,
-    is_hourly: bool,
+    rules: _Rules,
 ) -> dict[str, pd.DataFrame]:
-    hours = options.hours or 1.0
+    hours = rules.hours
     classes = saved_classes(result, counts.streets, needs_turns=bool(journeys) or bool(counts.is_turn.any()))
     vehicles = _without_closed(_vehicles(result, classes, counts), result, classes, counts)
     sites = tables.site_table(counts, network.links, vehicles, hours)
     times = modelled.journey_times(result, classes, journeys, counts.streets)
     routes, observed = [each.route for each in journeys], [each.observed for each in journeys]
     screenlines = tables.screenline_table(sites)
-    timed = tables.journey_table(routes, observed, times, _MINUTE[options.time_unit])
+    timed = tables.journey_table(routes, observed, times, rules.minute)
+    statistics = tables.statistics(sites, hours, rules.standard.group_starts)
+    if rules.standard.limits is None:
+        criteria = tables.criteria_table(sites, screenlines, timed, hours, rules.is_applied)
+    else:
+        criteria = limit_criteria(statistics, rules.standard, is_applied=rules.is_applied)
     return {
-        "statistics": tables.statistics(sites, hours),
-        "criteria": tables.criteria_table(sites, screenlines, timed, hours, is_hourly),
+        "statistics": statistics,
+        "criteria": criteria,
         "counts": sites,
         "screenlines": screenlines,
         "journey_times": timed,
