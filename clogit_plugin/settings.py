@@ -1,9 +1,9 @@
 """The settings of a run. Flags, `--help`, the boxes in QGIS and the manual's tables all come from here."""
 
 from contextlib import suppress
-from typing import Annotated, Any, Literal, get_args, get_origin
+from typing import Annotated, Any, Literal, Self, get_args, get_origin
 
-from pydantic import BeforeValidator, Field
+from pydantic import BeforeValidator, Field, model_validator
 
 from clogit_plugin.core import options
 from clogit_plugin.core.options import (
@@ -16,13 +16,15 @@ from clogit_plugin.core.options import (
     Whole,
 )
 from clogit_plugin.formats.link_choice import link_choices
-from clogit_plugin.formats.units import unit_named
+from clogit_plugin.formats.units import time_unit_named, unit_named
 
-GROUPS = ("demand", "route choice", "network", "routes", "solver", "NSAGP", "output")
+GROUPS = ("demand", "route choice", "network", "routes", "solver", "NSAGP", "units", "output")
 BPR_DEFAULTS = {"alpha": 0.15, "beta": 4.0}
+# A link on which these are above 0 has the conical function, with them as its parameters. Imports write them.
+OWN_CONICAL_FIELDS = {"alpha": "own_conical_alpha", "beta": "own_conical_beta"}
 LEAST_TYPE_WEIGHT = -0.9  # so that every link still costs something
 VDF_PARAMETERS = ("alpha", "beta", "tau", "length")
-demand, choice, network, routes, solver, _, output = map(options.group, GROUPS)
+demand, choice, network, routes, solver, _, units, output = map(options.group, GROUPS)
 
 
 def _listed(value: Any) -> Any:
@@ -45,6 +47,10 @@ def _nodes(value: Any) -> Any:
     if isinstance(value, bool) or value is None:
         return "all" if value else None
     return "all" if [str(node).lower() for node in _listed(value)] == ["all"] else _listed(value)
+
+
+def _length_unit(value: Any) -> Any:
+    return value and unit_named(value)
 
 
 def _entries(value: Any) -> Any:
@@ -89,6 +95,62 @@ def _vdf_parameter(letter: str, unset: str) -> Any:
     )
 
 
+class Cost(Options):
+    """Money that a vehicle pays on each link: the link's field times the rate."""
+
+    field: str
+    rate: Annotated[Number, Field(ge=0, le=1e12)] = 1.0
+    kind: Annotated[Literal["toll", "operating"], AnyCase]
+
+
+class DemandResponse(Options):
+    """Both λ are per unit of time."""
+
+    destination: Positive
+    constraint: Annotated[Literal["origin", "both"], AnyCase] = "origin"
+    total: Annotated[Number | None, Field(ge=0)] = None
+
+    @model_validator(mode="after")
+    def _total_lies_above_origins(self) -> Self:
+        if self.total and self.constraint != "origin":
+            raise ValueError("cannot have a total with the constraint 'both', which holds all totals")
+        if self.total and self.total > self.destination:
+            raise ValueError("needs a total that is at most its destination: an upper level responds less")
+        return self
+
+
+class LinkChange(Options):
+    """By link field, the value that it is set to, or the factor that it is scaled by."""
+
+    links: Annotated[Links, Field(min_length=1)]
+    set: dict[str, Number] = {}  # noqa: RUF012 (pydantic copies it)
+    scale: dict[str, Annotated[Number, Field(ge=0)]] = {}  # noqa: RUF012
+
+    @model_validator(mode="after")
+    def _changes_something(self) -> Self:
+        if not (self.set or self.scale):
+            raise ValueError("needs 'set' or 'scale', as in scale: {capacity: 1.5}")
+        return self
+
+
+class Units(Options):
+    """What the numbers of a run stand for. They change no flow."""
+
+    time_unit: Annotated[Literal["seconds", "minutes", "hours"] | None, BeforeValidator(time_unit_named)] = (
+        units(None, "Of the time field", "UNIT", "Unit of time", unset="not known")
+    )
+    distance_unit: Annotated[Literal["km", "mi", "m", "ft"] | None, BeforeValidator(_length_unit)] = units(
+        None, "Of distance_field; distances are shown in km or miles", "UNIT", "Unit of distance", unset="km"
+    )
+    distance_field: str | None = units(
+        None, "Link length, for distances", "FIELD", "Link length, for distances", unset="distance, in metres"
+    )
+    currency: str | None = units(None, "Of costs and of vot; gives benefits in money", "NAME", "Currency")
+    annual_factor: Positive | None = units(
+        None, "How many such periods make a year", "X", "Periods in a year"
+    )
+
+
 class Preferences(Options):
     """What drivers mind beside time and money. Each adds to a link's cost, in time units."""
 
@@ -121,9 +183,13 @@ class ClassSettings(ChoiceOptions, Preferences, SearchOptions):
         False, "Let routes pass through centroids", "", "Routes may pass through centroids"
     )
     pce: Number = demand(1.0, "Road space of a vehicle, in cars", box="Passenger car equivalent", ge=0)
-    fixed_cost: str | None = demand(None, "A link field", box="Toll or other fixed cost", offers="FIELD")
-    fixed_cost_multiplier: Number = demand(1.0, "Factor on it", box="Multiplier of the fixed cost", ge=0)
-    vot: Number = demand(1.0, "Fixed cost per unit of time", box="Value of time", gt=0)
+    fixed_cost: str | None = demand(None, "A link field of tolls", "FIELD", "Toll", offers="FIELD")
+    fixed_cost_multiplier: Number = demand(1.0, "Factor on the tolls", "X", "Factor on the toll", ge=0)
+    costs: dict[str, Cost] = demand({}, "More costs by name, each with a field, a rate and a kind")
+    vot: Number = demand(1.0, "Value of time: money per unit of the time field", "X", "Value of time", gt=0)
+    demand_response: DemandResponse | None = demand(
+        None, "How the trips respond to a scheme, in an appraisal"
+    )
     skims: Names = output([], "Save skims of these link fields", "FIELD…", "Save skims of", offers="FIELDS")
     select_links: LinkSets = output({}, "Named lists of links, whose trips are saved")
     routes_from: str | None = routes(
@@ -135,7 +201,7 @@ class ClassSettings(ChoiceOptions, Preferences, SearchOptions):
     )
 
 
-class RunSettings(SolverOptions):
+class RunSettings(Units, SolverOptions):
     name: str | None = output(
         None, "The name to save the result under", "RESULT", "Result name", unset="needed"
     )
@@ -161,6 +227,7 @@ class RunSettings(SolverOptions):
         "km/h", "Of link_types, and of the links' own speeds"
     )
     closed_links: Links = network([], "Links that no class may use, as 12 or 12:ab", "LINK…")
+    link_changes: list[LinkChange] = network([], "Sets or scales fields of some links, for this run alone")
     turn_restrictions: str | list[dict[str, Any]] | None = network(
         None,
         "A table of turn bans and penalties, beside the project's own",

@@ -16,9 +16,12 @@ def add_commands(commands: Any) -> None:
     parser.add_argument("--scheme", metavar="SCENARIO", help="scenarios that are schemes", **several)
     parser.add_argument("--scheme-config", metavar="FILE", help="run files that are schemes", **several)
     parser.add_argument("--base", dest="scenario", metavar="SCENARIO", help="the base (the project itself)")
+    text = "a scenario or a run file of the base year, from whose costs the trips of both cases respond"
+    parser.add_argument("--reference", metavar="CASE", help=text)
     parser.add_argument("--sensitivity", action="store_true", help="give the range over other route searches")
     parser.add_argument("--map", metavar="FILE.gpkg", help="(PROJECT/appraisals/NAME.gpkg)")
     parser.add_argument("--report", metavar="FILE.html", help="(PROJECT/appraisals/NAME.html)")
+    parser.add_argument("--workbook", metavar="FILE.xlsx", help="(PROJECT/appraisals/NAME.xlsx)")
 
     parser = add_command(
         commands, "sensitivity", "show how much volumes depend on the route search", _sensitivity
@@ -28,16 +31,18 @@ def add_commands(commands: Any) -> None:
 
 
 def _appraise(arguments: Namespace, console: Console) -> int:
-    from clogit_plugin.studies.appraisal.command import appraise_project
+    from clogit_plugin.studies.appraisal.appraisal import findings_of
+    from clogit_plugin.studies.appraisal.command import Files, appraise_project
 
-    appraisals, results, geopackage, report = appraise_project(
+    appraisals, results, geopackage, report, workbook = appraise_project(
         arguments.project,
         arguments.config,
         settings_in(arguments),
         arguments.scheme,
         arguments.scheme_config,
-        (arguments.map, arguments.report),
+        Files(arguments.map, arguments.report, arguments.workbook),
         arguments.sensitivity,
+        arguments.reference,
         console,
     )
     lines = [f"Scheme {label!r}\n{each.summary()}\n" for label, each in appraisals.items()]
@@ -45,12 +50,13 @@ def _appraise(arguments: Namespace, console: Console) -> int:
         f"Saved {', '.join(results)}",
         f"Map, for QGIS:          {geopackage}",
         f"Report, for a browser:  {report}",
+        f"Tables, for Excel:      {workbook}",
     ]
     converged = all(each.converged for each in appraisals.values())
     benefits = {label: each.benefit if each.converged else None for label, each in appraisals.items()}
-    console.say(
-        "\n".join(lines), converged=converged, benefits=benefits, map=str(geopackage), report=str(report)
-    )
+    files = {"map": str(geopackage), "report": str(report), "workbook": str(workbook)}
+    findings = {label: findings_of(each) for label, each in appraisals.items()}
+    console.say("\n".join(lines), converged=converged, benefits=benefits, findings=findings, **files)
     return CONVERGED if converged else NOT_CONVERGED
 
 

@@ -13,6 +13,7 @@ import numpy as np
 
 from clogit_plugin.core.arrays import Floats
 from clogit_plugin.core.coverage import Coverage, find_coverage, short_of_target
+from clogit_plugin.core.demand.model import model_of
 from clogit_plugin.core.equilibrium import Equilibrium, audit
 from clogit_plugin.core.memory import has_room_for
 from clogit_plugin.core.model import Model
@@ -56,8 +57,11 @@ def assign(
 def assign_onward(
     problem: Problem, route_sets: Sequence[RouteSet], options: SolverOptions, workers: Workers, start: Floats
 ) -> Solution:
-    """For sets that have grown already, and volumes near their equilibrium: every round is solved in full."""
-    return _Rounds(Model(problem, route_sets, workers), options, start).exact_rounds()
+    """For sets that have grown already, and volumes near their equilibrium: every round is solved in full.
+
+    Only here may the trips respond to the costs.
+    """
+    return _Rounds(model_of(problem, route_sets, workers), options, start).exact_rounds()
 
 
 class _Rounds:

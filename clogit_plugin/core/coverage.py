@@ -35,22 +35,24 @@ def find_coverage(model: Model, time: Floats, audited: Equilibrium | None = None
     coverage = []
     for users, routes, own in zip(model.problem.classes, model.route_sets, model.class_routes, strict=True):
         search, demand = users.search, users.demand
+        if audited and users.response:
+            demand = np.add.reduceat(audited.flow[own], routes.first_route[:-1])
         slack = _SLACK * search.route_gap if search.grows else 0.0 if search.refresh_rounds else np.inf
         least, best, grown = offer_shortest(routes, time + users.fixed_cost, slack, model.workers)
         if audited and len(demand):
             best = np.minimum.reduceat(audited.cost[own], routes.first_route[:-1])
         is_lacking = ~(best <= least * (1 + TIE))
         if is_lacking.any():
-            route_gap = _route_gap(users, np.where(is_lacking, best - least, 0.0), least)
+            route_gap = _route_gap(users, demand, np.where(is_lacking, best - least, 0.0), least)
             coverage.append(Coverage(route_gap, float(demand[is_lacking].sum() / demand.sum()), grown))
         else:
             coverage.append(Coverage(0.0, 0.0, grown))
     return coverage
 
 
-def _route_gap(users: UserClass, excess: Floats, least: Floats) -> float:
+def _route_gap(users: UserClass, demand: Floats, excess: Floats, least: Floats) -> float:
     """A comparison rests on the trips that change, however few of them this case has."""
-    weights, gaps = [users.demand], []
+    weights, gaps = [demand], []
     if (other := users.other_demand) is not None:
         weights.append(other.change)
         gaps.append(_ratio(excess[other.only_there], least[other.only_there]).max(initial=0.0))

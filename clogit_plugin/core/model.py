@@ -135,10 +135,8 @@ class Model:
 
     def grown(self, route_sets: Sequence[RouteSet]) -> "Model":
         """The model on sets that have more routes after its own. Only their pairs' overlap is found again."""
-        model, lengths = (
-            Model(self.problem, route_sets, self.workers),
-            self._on_roads(lambda users: users.length),
-        )
+        model = type(self)(self.problem, route_sets, self.workers)
+        lengths = self._on_roads(lambda users: users.length)
         values = model.carried_from(self, self.fixed_overlap)
 
         def fill(pieces: tuple[Piece, Piece]) -> None:

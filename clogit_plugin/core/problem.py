@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 from typing import NamedTuple, Protocol
 
 from clogit_plugin.core.arrays import Flags, Floats
+from clogit_plugin.core.demand.destinations import Response
 from clogit_plugin.core.options import ChoiceOptions, SearchOptions
 from clogit_plugin.core.routes.generation import RouteFinder
 from clogit_plugin.core.routes.network import Network, Pairs
@@ -45,6 +46,7 @@ class UserClass:
     choice: ChoiceOptions
     search: SearchOptions
     other_demand: OtherDemand | None = None
+    response: Response | None = None  # with it, `demand` is only where the trips start from
 
 
 @dataclass(frozen=True)

@@ -61,6 +61,8 @@ class Pipeline:
 
     def solve(self, inputs: Inputs, routes: Routes) -> Result:
         request = inputs.request
+        if any(each.demand_response for each in request.classes):
+            self._warn(request, "Trips respond only to a scheme, in an appraisal. This run keeps them fixed.")
         started = time.perf_counter()
         with self.working(request.threads) as workers:
             assigned = assign(inputs.problem, routes.sets, request.solver, workers, _start_volume(inputs))

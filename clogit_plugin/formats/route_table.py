@@ -13,9 +13,9 @@ import pyarrow.compute as pc
 from clogit_plugin.core.arrays import Integers, Offsets, group_of, offsets
 from clogit_plugin.errors import InputError, counted, first_few, warn
 from clogit_plugin.formats.cells import Cells
-from clogit_plugin.formats.count_table import Columns
 from clogit_plugin.formats.files import PathLike, reading
 from clogit_plugin.formats.limits import MAX_TEXT_BYTES
+from clogit_plugin.formats.observed_columns import Columns
 from clogit_plugin.formats.table import find_column, heading_key, read_table
 
 _LINKS = ("links", "routeset", "linkids", "linksequence", "linkid", "link")
@@ -23,7 +23,7 @@ _NODES = ("nodes", "nodeids", "nodesequence", "nodeid", "node")
 _TRIP = ("tripid", "trip", "traceid", "agentid", "routeid", "route", "id")
 _ORDER = ("sequence", "seq", "order", "step")
 _LIKE_WEIGHTS = ("flow", "volume", "trips", "count", "frequency", "expansionfactor")
-_DIRECTIONS = {"1": 1, "1.0": 1, "+1": 1, "ab": 1, "-1": -1, "-1.0": -1, "ba": -1}
+_DIRECTIONS = {"1": 1, "1.0": 1, "+1": 1, "ab": 1, "-1": -1, "-1.0": -1, "−1": -1, "ba": -1}
 _EXPECTED = (
     "Observed routes need a column links or nodes: either all of a trip's in one cell, or one in each row "
     "with a trip_id."

@@ -21,7 +21,7 @@ from clogit_plugin.formats.matrix import Matrix
 from clogit_plugin.formats.route_sources import RouteSource
 from clogit_plugin.project.folder import ProjectFolder
 from clogit_plugin.project.turns import TurnRules
-from clogit_plugin.settings import Preferences
+from clogit_plugin.settings import Cost, DemandResponse, Preferences
 
 
 @dataclass(frozen=True)
@@ -39,6 +39,8 @@ class ClassRequest:
     select_links: Mapping[str, Sequence[LinkChoice]]
     given_routes: Mapping[str, RouteSource]  # by the name of the class that they came from
     preferences: Preferences
+    costs: Mapping[str, Cost]
+    demand_response: DemandResponse | None
 
     @property
     def fixed_cost_field(self) -> str:

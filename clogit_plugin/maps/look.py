@@ -60,7 +60,7 @@ _SPREAD = tuple(
         (5, 0.5, "50% and over"),
     )
 )
-BENEFIT = (Shade(-math.inf, "#e06c00", "loses"), Shade(0.0, "#0072b2", "gains"))
+BENEFIT = (Shade(-math.inf, "#8e3a9d", "loses"), Shade(0.0, "#1b8a5a", "gains"))
 ZONE_WIDTH = 9.0
 # Okabe and Ito's colours for colour-blind readers (but their yellow, which is lost on white), then spares.
 SERIES_COLOURS = (
@@ -100,9 +100,7 @@ class Bands:
 
     def samples(self) -> list[tuple[float, str]]:
         """Widths of round volumes for the legend, with their labels."""
-        power = 10.0 ** math.floor(math.log10(self.largest))
-        steps = [power * step for step in (5, 2, 1, 0.5, 0.2) if power * step <= self.largest * (1 + 1e-9)]
-        return [(float(self.width(volume)), f"{volume:,.10g}") for volume in steps[:3]]
+        return [(float(self.width(volume)), f"{volume:,.10g}") for volume in _round_values(self.largest)]
 
     def of_direction(self, layer: pd.DataFrame, way: int) -> tuple[Floats, Integers]:
         """The width and the shade of each link's band; `way` is 0 for AB. Width 0 is no band."""
@@ -112,6 +110,12 @@ class Bands:
         )
         shade = np.searchsorted([shade.start for shade in self.shades], value, side="right") - 1
         return self.width(volume) * (np.abs(volume) >= SMALLEST_VOLUME), shade
+
+
+def _round_values(largest: float) -> list[float]:
+    """The three highest up to `largest`, for a legend."""
+    power = 10.0 ** math.floor(math.log10(largest))
+    return [power * step for step in (5, 2, 1, 0.5, 0.2) if power * step <= largest * (1 + 1e-9)][:3]
 
 
 def has_capacities(links: pd.DataFrame) -> bool:
@@ -159,6 +163,18 @@ def marked_as_changed(layer: pd.DataFrame) -> Flags:
 def largest_benefit(zones: pd.DataFrame) -> float:
     """The one that gets a circle of `ZONE_WIDTH`. At least 1, so that rounding is not blown up."""
     return max(float(zones.by_origin.abs().max()), 1.0)
+
+
+def benefit_diameters(benefits: Floats, zones: pd.DataFrame) -> Floats:
+    """In millimetres, so that a circle's area shows its benefit."""
+    return ZONE_WIDTH * np.sqrt(np.abs(benefits) / largest_benefit(zones))
+
+
+def benefit_samples(zones: pd.DataFrame) -> list[tuple[float, str]]:
+    """Diameters of round benefits for the legend, with their labels."""
+    benefits = _round_values(largest_benefit(zones))
+    diameters = benefit_diameters(np.array(benefits), zones).round(2).tolist()
+    return list(zip(diameters, (f"{benefit:,.10g}" for benefit in benefits), strict=True))
 
 
 class Strand(NamedTuple):

@@ -43,10 +43,12 @@ def style_of(layer: gpd.GeoDataFrame) -> str:
     about, rules = layer.attrs, []
     if about["layer"] == "zones":
         largest = look.largest_benefit(layer)
-        notes = [about["warning"], about["title"], f"Largest circle: {look.amount(largest)}"]
+        notes = [about["warning"], about["title"]]
         return TEMPLATES.get_template("zones.qml").render(
             notes=[_Rule(text).label for text in notes if text],
             shades=look.BENEFIT,
+            circles=look.benefit_samples(layer),
+            sample_colour=look.SAMPLE_COLOUR,
             size=f"{look.ZONE_WIDTH} * sqrt(abs(by_origin) / {largest:.6g})",
         )
     if about["warning"]:

@@ -18,7 +18,7 @@ from clogit_plugin.maps.link_result import LinkResult, open_result
 from clogit_plugin.maps.network import Network
 from clogit_plugin.maps.output import output_path
 from clogit_plugin.maps.report_charts import convergence_chart, route_count_chart
-from clogit_plugin.maps.report_map import map_data
+from clogit_plugin.maps.report_map import map_data, result_details
 from clogit_plugin.maps.templating import TEMPLATES
 from clogit_plugin.storage.saved import SavedResult
 
@@ -92,7 +92,7 @@ def _contents(result: LinkResult) -> dict[str, Any]:
         "why_no_routes": why_no_routes,
         "run_settings": _setting_rows([record["settings"]]),
         "class_settings": _setting_rows(record["settings"]["classes"]),
-        "map": map_data(links, routes, network),
+        "map": map_data(links, routes, network, result_details(links, record["settings"].get("time_unit"))),
     }
 
 

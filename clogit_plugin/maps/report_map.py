@@ -1,6 +1,7 @@
 """What the script of the report draws, as compact JSON. IDs are text: JavaScript rounds large numbers."""
 
-from typing import Any
+from collections.abc import Sequence
+from typing import Any, NamedTuple
 
 import geopandas as gpd
 import numpy as np
@@ -17,19 +18,47 @@ _GRID = 1_000_000
 _METRES_PER_DEGREE = 111_195
 
 
-def map_data(links: gpd.GeoDataFrame, routes: list[gpd.GeoDataFrame], network: Network) -> dict[str, Any]:
+class Detail(NamedTuple):
+    """A row of the table that a click on a link shows."""
+
+    label: str
+    columns: Sequence[str]  # AB, then BA
+    digits: int
+
+
+def result_details(links: pd.DataFrame, time_unit: str | None) -> list[Detail]:
+    return [
+        Detail("Volume, PCE", PCE_COLUMNS, 1),
+        Detail("Volume / capacity", VOC_COLUMNS, 2),
+        Detail(f"Congested time, {time_unit}" if time_unit else "Congested time", TIME_COLUMNS, 3),
+        *(Detail(name, flow_columns(name), 1) for name in flow_names(links)),
+    ]
+
+
+def zone_circles(zones: pd.DataFrame, network: Network) -> dict[str, Any]:
+    """In the order of the map's zones."""
+    benefits = zones.set_index("zone").by_origin.reindex(network.centroids.index, fill_value=0.0).to_numpy()
+    loses, gains = look.BENEFIT
+    return {
+        "diameters": _numbers(look.benefit_diameters(benefits, zones), 2),
+        "colours": np.where(benefits < 0, loses.colour, gains.colour).tolist(),
+    }
+
+
+def map_data(
+    links: gpd.GeoDataFrame, routes: list[gpd.GeoDataFrame], network: Network, details: Sequence[Detail]
+) -> dict[str, Any]:
     frame, bands = look.Frame.of(links), look.bands_of(links)
     directions = [bands.of_direction(links, way) for way in (0, 1)]
-    details = [("Volume, PCE", PCE_COLUMNS, 1), ("Volume / capacity", VOC_COLUMNS, 2)]
-    details += [
-        ("Congested time", TIME_COLUMNS, 3),
-        *((name, flow_columns(name), 1) for name in flow_names(links)),
-    ]
     return {
         "side": look.right_side(links),
         "metresPerUnit": frame.span * _METRES_PER_DEGREE / _GRID if network.is_geographic else None,
         "networkColour": look.NETWORK_COLOUR,
         "colours": [shade.colour for shade in bands.shades],
+        "marked": {
+            "rows": np.flatnonzero(look.marked_as_changed(links)).tolist(),
+            "colour": look.CHANGED_COLOUR,
+        },
         "gap": bands.gap,
         "widest": bands.widest,
         "lines": _packed(links.geometry, frame),

@@ -11,7 +11,6 @@ import numpy as np
 from clogit_plugin.core.analysis.long_routes import LONG_ROUTE_RATIO, long_route_share
 from clogit_plugin.core.coverage import short_of_target
 from clogit_plugin.core.model import dot
-from clogit_plugin.core.options import SOUND_START
 from clogit_plugin.inputs.checking import ClassInputs, Inputs
 from clogit_plugin.inputs.delay import FUNCTIONS
 from clogit_plugin.inputs.request import ClassRequest
@@ -130,6 +129,8 @@ def _class_settings(request: ClassRequest, inputs: ClassInputs) -> dict[str, Any
         "routes_from": FROM_PYTHON if request.given_routes else None,
         **request.choice.model_dump(),
         **request.preferences.model_dump(),
+        "costs": {name: cost.model_dump() for name, cost in request.costs.items()},
+        "demand_response": request.demand_response and request.demand_response.model_dump(),
         **request.search.model_dump(),
     }
 
@@ -174,8 +175,8 @@ def long_route_warning(run: Result, classes: Sequence[Mapping[str, Any]]) -> str
     return (
         f"Over {_LARGE_LONG_ROUTE_SHARE:.0%} of the trips of {' and of '.join(affected)} take a route that "
         f"costs over {LONG_ROUTE_RATIO:g} times the best of their OD pair, so theta is probably too low. "
-        f"Raise it ({SOUND_START}), fit it with 'clogit fit-routes' or 'clogit calibrate', or lower "
-        "max_detour."
+        "Raise it (observed car trips suggest 1.6 to 10 per minute), fit it with 'clogit fit-routes' or "
+        "'clogit calibrate', or lower max_detour."
     )
 
 

@@ -3,7 +3,7 @@
 import os
 import shutil
 import tempfile
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -17,7 +17,7 @@ from clogit_plugin.results.result import Result
 from clogit_plugin.run_files.requests import check_settings, resolve
 from clogit_plugin.settings import RunSettings
 from clogit_plugin.storage import contents
-from clogit_plugin.storage.bundle import Bundle
+from clogit_plugin.storage.bundle import Bundle, MatrixFile
 from clogit_plugin.storage.catalogue import PROCEDURE, ROUTES, SELECT_LINK, TURNS, UNASSIGNED, Catalogue
 from clogit_plugin.storage.commit import save_staged
 from clogit_plugin.storage.saved import SavedResult, load_result, refresh_open_project, save_in
@@ -108,8 +108,9 @@ def check_can_save(folder: ProjectFolder, settings: RunSettings) -> None:
     )
 
 
-def whole_result(result: Result, settings: RunSettings, name: str) -> Bundle:
-    tables, matrices = [], contents.skim_files(result, name, "all", "omx", settings.logsum)
+def whole_result(result: Result, settings: RunSettings, name: str, more: Sequence[MatrixFile] = ()) -> Bundle:
+    tables = []
+    matrices = [*contents.skim_files(result, name, "all", "omx", settings.logsum), *more]
     if turns := settings.turns:
         tables.append(contents.turn_table(result, name + TURNS, None if turns == "all" else turns))
     if any(each.select_links for each in settings.classes):

@@ -20,6 +20,7 @@ from clogit_plugin.formats.turn_table import read_turn_table
 from clogit_plugin.formats.zone_lookup import WantedZones
 from clogit_plugin.inputs.checking import Inputs
 from clogit_plugin.inputs.graphs import check_centroids, close_links
+from clogit_plugin.inputs.link_changes import changing_links
 from clogit_plugin.inputs.link_costs import check_preload
 from clogit_plugin.inputs.link_types import LinkTypes
 from clogit_plugin.inputs.request import ClassRequest, Request, WarmStart
@@ -88,7 +89,8 @@ def request_of(folder: ProjectFolder, settings: RunSettings, findings: Findings)
             with findings.collecting():
                 close_links(graph, settings.closed_links)
             with findings.collecting():
-                link_types.fill(graph)
+                with changing_links(graph, settings):
+                    link_types.fill(graph)
                 advice = advice or link_types.advice(graph, folder.path)
     findings.warnings += _shared_trips(settings)
     if not classes:
@@ -182,4 +184,6 @@ def _class_request(
         settings.select_links,
         routes_from(folder, settings.routes_from),
         Preferences.part_of(settings),
+        settings.costs,
+        settings.demand_response,
     )

@@ -1,7 +1,7 @@
 """Lays the run file of a scheme over the settings of its base.
 
-What the file sets wins, also over flags. Classes merge by name and link types by key, `null` clears a
-value, and a list replaces the base's.
+What the file sets wins, also over flags. Classes, costs and link types merge by name, `null` clears a value,
+and a list replaces the base's.
 """
 
 from collections.abc import Collection, Mapping, Sequence
@@ -20,7 +20,7 @@ from clogit_plugin.run_files.layers import (
     read_layer,
     stated,
 )
-from clogit_plugin.settings import CLASS_KEYS, ClassSettings, LinkType, RunSettings
+from clogit_plugin.settings import CLASS_KEYS, ClassSettings, Cost, DemandResponse, LinkType, RunSettings
 
 _DEFAULT_CLASS = ClassSettings.model_fields["name"].default
 
@@ -80,7 +80,9 @@ def _changed(beneath: Mapping[str, Any], scheme: Mapping[str, Any]) -> dict[str,
     kept = {key: value for key, value in beneath.items() if key not in CLASS_KEYS}
     values = _updated(kept, of_run, [*RunSettings.model_fields, *CLASS_KEYS, *PLACE_KEYS])
     if isinstance(scheme.get("link_types"), dict) and isinstance(beneath.get("link_types"), dict):
-        values["link_types"] = _changed_link_types(beneath["link_types"], scheme["link_types"])
+        values["link_types"] = _merged_by_name(
+            beneath["link_types"], scheme["link_types"], LinkType.model_fields
+        )
     return values | {"classes": _changed_classes(beneath, scheme)}
 
 
@@ -89,15 +91,27 @@ def _changed_classes(beneath: Mapping[str, Any], scheme: Mapping[str, Any]) -> l
     shared, for_all = (
         {key: value for key, value in layer.items() if key in CLASS_KEYS} for layer in (beneath, scheme)
     )
-    classes = [_updated(shared | stated(entry), for_all, CLASS_KEYS) for entry in class_entries(beneath)]
+    classes = [_changed_class(shared | stated(entry), for_all) for entry in class_entries(beneath)]
     names = [_name_of(each) for each in classes]
     entries = class_entries(scheme) if scheme.get("classes") is not None else []
     places = [_place_of_class(entry, names) for entry in entries]
     if len(set(places)) < len(places):
         raise InputError("The scheme's run file lists a class twice. Put its settings under one 'name'.")
     for place, entry in zip(places, entries, strict=True):
-        classes[place] = _updated(classes[place], entry | {"name": names[place]}, ClassSettings.model_fields)
+        classes[place] = _changed_class(classes[place], entry | {"name": names[place]})
     return classes
+
+
+def _changed_class(beneath: Mapping[str, Any], scheme: Mapping[str, Any]) -> dict[str, Any]:
+    values = _updated(beneath, scheme, ClassSettings.model_fields)
+    if isinstance(scheme.get("costs"), dict):
+        costs = _merged_by_name(beneath.get("costs") or {}, scheme["costs"], Cost.model_fields)
+        values["costs"] = {name: cost for name, cost in costs.items() if cost is not None}
+    if isinstance(scheme.get("demand_response"), dict) and isinstance(beneath.get("demand_response"), dict):
+        values["demand_response"] = _updated(
+            beneath["demand_response"], scheme["demand_response"], DemandResponse.model_fields
+        )
+    return values
 
 
 def _place_of_class(entry: Mapping[str, Any], names: Sequence[str]) -> int:
@@ -107,14 +121,16 @@ def _place_of_class(entry: Mapping[str, Any], names: Sequence[str]) -> int:
         raise InputError(f"{error} A scheme has the classes of its base.") from None
 
 
-def _changed_link_types(beneath: Mapping[str, Any], scheme: Mapping[str, Any]) -> dict[str, Any]:
-    types, by_folded = dict(beneath), {name.casefold(): name for name in beneath}
+def _merged_by_name(
+    beneath: Mapping[str, Any], scheme: Mapping[str, Any], keys: Collection[str]
+) -> dict[str, Any]:
+    merged, by_folded = dict(beneath), {str(name).casefold(): name for name in beneath}
     for name, entry in scheme.items():
-        name = name if name in beneath else by_folded.get(name.casefold(), name)
-        if isinstance(entry, dict) and isinstance(types.get(name), dict):
-            entry = _updated(types[name], entry, LinkType.model_fields)
-        types[name] = entry
-    return types
+        name = name if name in beneath else by_folded.get(str(name).casefold(), name)
+        if isinstance(entry, dict) and isinstance(merged.get(name), dict):
+            entry = _updated(merged[name], entry, keys)
+        merged[name] = entry
+    return merged
 
 
 def _updated(values: Mapping[str, Any], changes: Mapping[str, Any], known: Collection[str]) -> dict[str, Any]:

@@ -20,7 +20,7 @@ from clogit_plugin.inputs.link_costs import check_preload
 from clogit_plugin.inputs.request import ClassRequest, LinkDelay, Request, WarmStart
 from clogit_plugin.project.folder import ProjectFolder
 from clogit_plugin.project.turns import turn_rules
-from clogit_plugin.settings import Preferences
+from clogit_plugin.settings import Cost, DemandResponse, Preferences
 from clogit_plugin.stock.class_results import class_name, stock_selection, viewed_cores
 from clogit_plugin.stock.scenarios import scenario_of
 from clogit_plugin.storage.reuse import routes_from, warm_start_from
@@ -37,6 +37,8 @@ class _Choices:
     choice: dict[str | None, ChoiceOptions] = field(default_factory=dict)
     search: dict[str | None, SearchOptions] = field(default_factory=lambda: {None: SearchOptions()})
     preferences: dict[str | None, Preferences] = field(default_factory=lambda: {None: Preferences()})
+    costs: dict[str | None, dict[str, Cost]] = field(default_factory=dict)
+    responses: dict[str | None, DemandResponse | None] = field(default_factory=dict)
     select_links: dict[str | None, dict[str, list[LinkChoice]]] = field(default_factory=dict)
     routes: dict[str | None, dict[str, RouteSource]] = field(default_factory=dict)
     warm_start: WarmStart = field(default_factory=WarmStart)
@@ -128,6 +130,43 @@ class AssignmentSetup(TrafficAssignment):
                 setting of their own.
         """
         self._set_for(self._choices.preferences, classes, Preferences.among(locals()))
+
+    def set_costs(self, costs: Mapping[str, Mapping[str, Any]], *, classes: Classes = None) -> None:
+        """Add costs in money, beside the class's own fixed cost. Its value of time turns them into time.
+
+        Args:
+            costs: By a name such as "fuel": a link `field`, a `rate` on it, and the `kind`, which is "toll"
+                or "operating".
+            classes: The classes that this holds for, by name or as objects. By default, all that have no
+                setting of their own.
+        """
+        if not isinstance(costs, Mapping) or not all(isinstance(each, Mapping) for each in costs.values()):
+            raise InputError('Give costs by name, as {"fuel": {"field": "distance", "kind": "operating"}}.')
+        parsed = {str(name): Cost.parse(each, f"The cost {name!r}: ") for name, each in costs.items()}
+        self._set_for(self._choices.costs, classes, parsed)
+
+    def set_demand_response(
+        self,
+        destination: float | None,
+        constraint: str = "origin",
+        total: float | None = None,
+        *,
+        classes: Classes = None,
+    ) -> None:
+        """Let the trips respond to the change of costs, where this assignment is the scheme of `appraise`.
+
+        Args:
+            destination: λ of the choice of destination, per unit of time. None keeps the trips fixed.
+            constraint: The totals that are held: those of each "origin", or those at "both" ends.
+            total: λ of each origin's total, for trips gained from or lost to other modes and times. It needs
+                the constraint "origin", and may not exceed `destination`.
+            classes: The classes that this holds for, by name or as objects. By default, all that have no
+                setting of their own.
+        """
+        values = {"destination": destination, "constraint": constraint, "total": total}
+        is_fixed = destination is None and total is None
+        response = None if is_fixed else DemandResponse.parse(values, "The demand response: ")
+        self._set_for(self._choices.responses, classes, response)
 
     def set_route_generation(
         self,
@@ -345,14 +384,8 @@ class AssignmentSetup(TrafficAssignment):
             findings.problems.append(
                 f"Call set_route_choice for {', '.join(map(repr, lacking))}: {options.THETA_NEEDED}"
             )
-        named = {
-            *choices.choice,
-            *choices.search,
-            *choices.preferences,
-            *choices.select_links,
-            *choices.routes,
-        }
-        named.discard(None)
+        by_class = choices.choice, choices.search, choices.preferences, choices.costs, choices.responses
+        named = {name for each in (*by_class, choices.select_links, choices.routes) for name in each} - {None}
         findings.problems += [
             f"Settings were given for the class {name!r}, but the classes are {', '.join(map(repr, names))}."
             for name in named.difference(names)
@@ -394,4 +427,6 @@ class AssignmentSetup(TrafficAssignment):
             stock_selection(each) | choices.select_links.get(None, {}) | choices.select_links.get(name, {}),
             choices.routes.get(name, choices.routes.get(None, {})),
             choices.preferences.get(name) or choices.preferences[None],
+            choices.costs.get(name, choices.costs.get(None, {})),
+            choices.responses.get(name, choices.responses.get(None)),
         )

@@ -97,7 +97,7 @@ def turn_table(run: Result, name: str, nodes: Sequence[int] | None) -> Table:
 
 
 def select_link_file(run: Result, name: str) -> MatrixFile:
-    return _matrix_file(name, run.select_link_matrix(), "omx", "Select-link trips.", run)
+    return matrix_file(name, run.select_link_matrix(), "omx", "Select-link trips.", run)
 
 
 def _path_file_jobs(run: Result, folder: Path) -> list[Callable[[], None]]:
@@ -140,7 +140,7 @@ def _derived_table(name: str, frame: pd.DataFrame, kind: str, run: Result) -> Ta
     return Table.of(name, frame, f"{PROCEDURE} {kind}", report)
 
 
-def _matrix_file(name: str, matrix: Matrix, file_format: str, description: str, run: Result) -> MatrixFile:
+def matrix_file(name: str, matrix: Matrix, file_format: str, description: str, run: Result) -> MatrixFile:
     description += "" if run.converged else " NOT CONVERGED."
     writers = {
         "omx": partial(write_omx, matrix=matrix, description=description),
@@ -169,7 +169,7 @@ def skim_files(run: Result, name: str, which_ones: str, file_format: str, logsum
     matrices = {skims.inputs.users.name: skims.to_save(which_ones, logsum) for skims in run.skims}
     check_name(name, "matrix")
     return [
-        _matrix_file(f"{name}_{users}", matrix, file_format, f"Skims of class {users}.", run)
+        matrix_file(f"{name}_{users}", matrix, file_format, f"Skims of class {users}.", run)
         for users, matrix in matrices.items()
         if matrix.cores
     ]

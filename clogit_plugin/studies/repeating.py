@@ -24,7 +24,9 @@ _OFF: dict[str, Any] = {
     **Preferences().model_dump(),
     "capacity_factor": 1.0,
     "link_types": {},
+    "costs": {},
     "closed_links": [],
+    "link_changes": [],
     "turn_restrictions": [],
 }
 # These change the flows too, but no value of theirs stands for "not set".

@@ -8,6 +8,9 @@
       {% for shade in shades %}
       <rule key="rule{{ loop.index0 }}" label="{{ shade.label }}" filter="by_origin {{ '<' if loop.first else '>' }} 0" symbol="{{ loop.index0 }}"/>
       {% endfor %}
+      {% for diameter, label in circles %}
+      <rule key="size{{ loop.index0 }}" label="{{ label }}" filter="FALSE" symbol="{{ shades|length + loop.index0 }}"/>
+      {% endfor %}
     </rules>
     <symbols>
       {% for shade in shades %}
@@ -32,6 +35,19 @@
               </Option>
             </Option>
           </data_defined_properties>
+        </layer>
+      </symbol>
+      {% endfor %}
+      {% for diameter, label in circles %}
+      <symbol name="{{ shades|length + loop.index0 }}" type="marker" alpha="0.75" clip_to_extent="1">
+        <layer class="SimpleMarker" enabled="1" pass="0">
+          <Option type="Map">
+            <Option name="name" type="QString" value="circle"/>
+            <Option name="color" type="QString" value="{{ sample_colour }}"/>
+            <Option name="outline_style" type="QString" value="no"/>
+            <Option name="size" type="QString" value="{{ diameter }}"/>
+            <Option name="size_unit" type="QString" value="MM"/>
+          </Option>
         </layer>
       </symbol>
       {% endfor %}

@@ -1,20 +1,20 @@
-"""What an appraisal found, and how it reads as text."""
+"""What an appraisal found."""
 
 import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
+from typing import Any
 
 import pandas as pd
 
+from clogit_plugin.errors import find_name
 from clogit_plugin.maps.link_result import NOT_CONVERGED
+from clogit_plugin.project.matrices import stock_matrix
+from clogit_plugin.results.result import Result
+from clogit_plugin.studies.appraisal import wording
 from clogit_plugin.studies.appraisal.changes.change import as_lines
-from clogit_plugin.studies.appraisal.measures import TOTALS
-
-_BENEFITS = {
-    "benefit": "benefit, from logsums",
-    "overlap_benefit": "  of which from changed overlap",
-    "mean_cost_benefit": "benefit, from mean costs",
-}
+from clogit_plugin.studies.appraisal.induced import trip_matrices
+from clogit_plugin.studies.appraisal.units import ShownUnits
 
 
 @dataclass(frozen=True, repr=False)
@@ -24,10 +24,12 @@ class Appraisal:
     Attributes:
         benefit: The fall in Σ trips × logsum, by the rule of a half. Positive if the scheme is better.
         error: What may remain of numerical error in it.
-        converged: Whether both cases met their gaps and route gaps, on the union of their routes.
-        classes: By class: benefit, overlap_benefit (the part of it that comes from changed overlap),
-            mean_cost_benefit, and trips, vehicle_time, distance and toll_revenue, each with `_base` and
-            `_scheme`.
+        converged: Whether all cases met their gaps, route gaps and demand gaps, on the union of their routes.
+        classes: By class: benefit, and its parts time_benefit, operating_cost_benefit, toll_benefit and
+            other_benefit; overlap_benefit (the part of it that comes from changed overlap);
+            mean_cost_benefit; and trips, vehicle_time, distance, toll_revenue and operating_cost, each with
+            `_base` and `_scheme`. If demand responds, also exact_benefit, fixed_demand_benefit,
+            induced_trips, moved_trips and induced_distance.
         links: The columns of `compare`, scheme minus base, by the scheme's link IDs.
         zones: The benefit `by_origin` and `by_destination`.
         by_search: With `sensitivity`, the benefit under each route search. NaN where that did not converge.
@@ -36,6 +38,12 @@ class Appraisal:
         base_movement: The share of the base's traffic that lies elsewhere than in the base run by itself.
         base_geh: The largest GEH between those two on any link.
         warnings: The reasons to doubt that the benefit is the scheme's.
+        worth: The benefit by parts, the change of toll revenue and the net benefit, for the `period` and the
+            `year`. It is in money if a currency was given.
+        units: Those in which the summary shows its numbers.
+        demand_gap: Σ |trips wanted − trips assigned| / Σ trips, for the worst class. 0 at fixed demand.
+        elasticities: If demand responds, those of the distance driven: to the "generalised cost", and to each
+            named cost whose rate changed.
     """
 
     benefit: float
@@ -49,60 +57,62 @@ class Appraisal:
     base_movement: float = math.nan
     base_geh: float = math.nan
     warnings: Sequence[str] = ()
+    worth: pd.DataFrame = field(default_factory=pd.DataFrame)
+    units: ShownUnits = field(default_factory=ShownUnits)
+    demand_gap: float = 0.0
+    elasticities: Mapping[str, float] = field(default_factory=dict)
+    _results: Mapping[str, Result] = field(default_factory=dict)
 
     def __repr__(self) -> str:
         return f"<Appraisal: benefit {self.benefit:,.6g}{'' if self.converged else f', {NOT_CONVERGED}'}>"
 
     def summary(self) -> str:
         """Returns the benefit, how firm it is, what differs between the cases, and the totals, as text."""
-        differences = ["What differs", *(as_lines(self.changes) or ["  Nothing"])]
-        totals = totals_table(self).to_string(float_format="{:,.1f}".format, na_rep="-")
-        return "\n".join([*findings_of(self), "", *differences, "", totals])
+        parts = [
+            "\n".join(findings_of(self)),
+            "\n".join(["What differs", *(as_lines(self.changes) or ["  Nothing"])]),
+        ]
+        if self.converged and wording.worth_text(self.worth, self.units):
+            parts.append(wording.as_text(wording.worth_shown(self.worth, self.units)))
+        return "\n\n".join([*parts, wording.as_text(wording.totals_table(self.classes, self.units))])
+
+    @property
+    def matrices(self) -> dict[str, Any]:
+        """Returns, by class name, an AequilibraeMatrix with the trips that the scheme ended with."""
+        return self._matrices_of("scheme")
+
+    @property
+    def base_matrices(self) -> dict[str, Any]:
+        """Returns the same for the base, whose trips change only with a reference."""
+        return self._matrices_of("base")
+
+    def _matrices_of(self, case: str) -> dict[str, Any]:
+        return {name: stock_matrix(each) for name, each in trip_matrices(self._results[case].inputs).items()}
+
+    def routes(self, case: str, origin: int | None = None, destination: int | None = None) -> pd.DataFrame:
+        """List the routes of one case.
+
+        Args:
+            case: "base" or "scheme".
+            origin: A zone ID, to keep only its routes.
+            destination: Likewise.
+
+        Returns:
+            The table of an assignment's `routes()`, with that case's own link IDs.
+        """
+        return self._results[find_name(str(case), self._results, "case")].route_table(origin, destination)
 
 
-def findings_of(appraisal: Appraisal) -> list[str]:
-    benefit = appraisal.benefit
-    if not appraisal.converged:
-        return [f"{NOT_CONVERGED}: the flows are not an equilibrium, so {benefit:,.6g} is not the benefit."]
-    if abs(benefit) <= appraisal.error:
-        verdict = "no measurable change"
-    else:
-        verdict = "a gain" if benefit > 0 else "a LOSS"
-    lines = [
-        f"Benefit {benefit:,.6g} trips × time units: {verdict}. Numerical error at most about "
-        f"{appraisal.error:.1g}."
+def findings_of(found: Appraisal) -> list[str]:
+    if not found.converged:
+        return [
+            f"{NOT_CONVERGED}: the flows are not an equilibrium, so {found.benefit:,.6g} is not the benefit."
+        ]
+    texts = [
+        wording.benefit_text(found.benefit, found.error, found.units),
+        wording.worth_text(found.worth, found.units),
+        wording.response_text(found.classes, found.elasticities, found.demand_gap, found.units),
+        wording.searches_text(found.by_search),
+        wording.drift_text(found.base_movement, found.base_geh),
     ]
-    if appraisal.by_search:
-        lines.append(_range_over_searches(pd.Series(appraisal.by_search, dtype=float)))
-    if math.isnan(appraisal.base_movement):
-        return [*lines, "The base run by itself did not converge, so this base is not compared with it."]
-    return [
-        *lines,
-        f"The base's volumes are {appraisal.base_movement:.1%} from those of the base run by itself, and at "
-        f"most GEH {appraisal.base_geh:.1f}.",
-    ]
-
-
-def _range_over_searches(benefits: pd.Series) -> str:
-    sign = "its sign holds" if benefits.min() * benefits.max() > 0 else "even its sign is in doubt"
-    each = "; ".join(
-        f"{name}: {NOT_CONVERGED if pd.isna(value) else f'{value:,.4g}'}" for name, value in benefits.items()
-    )
-    span = f"{benefits.min():,.4g} to {benefits.max():,.4g}"
-    return f"Over {benefits.count()} route searches it is {span}, so {sign} ({each})."
-
-
-def totals_table(appraisal: Appraisal) -> pd.DataFrame:
-    """By class and measure: base, scheme and their difference."""
-    classes, rows = appraisal.classes, {}
-    if len(classes) > 1:
-        classes = pd.concat([classes, classes.sum(skipna=False).to_frame("all classes").T])
-    for name, each in classes.iterrows():
-        for total in TOTALS:
-            before, after = each[f"{total}_base"], each[f"{total}_scheme"]
-            rows[name, total.replace("_", " ")] = before, after, after - before
-        for column, words in _BENEFITS.items():
-            rows[name, words] = None, None, each[column]
-    return pd.DataFrame(
-        list(rows.values()), pd.MultiIndex.from_tuples(list(rows)), ["base", "scheme", "change"], float
-    )
+    return list(filter(None, texts))

@@ -1,6 +1,6 @@
 """The route choice of one class in the base and in the scheme, with each route set beside its twin."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
@@ -9,7 +9,8 @@ from clogit_plugin.core.arrays import Floats, Integers, Offsets, group_of, posit
 from clogit_plugin.core.choice.logit import logsums, probabilities
 from clogit_plugin.core.problem import UserClass
 from clogit_plugin.core.routes.translation import LinkMap
-from clogit_plugin.studies.appraisal.joint_solve import Case, JointSolve
+from clogit_plugin.studies.appraisal.case import Case
+from clogit_plugin.studies.appraisal.joint_solve import JointSolve
 
 NO_TWIN = -1
 _LARGEST_MARK = 2**36  # sums of these along a route are exact in a float
@@ -33,12 +34,10 @@ class Choices:
             return np.zeros(0)
         return logsums(self.first_route, self.users.choice.theta, self._perceived(overlap))
 
-    def mean_costs(self) -> Floats:
-        """By pair. From the logit shares, since a solver neglects the flows of a pair without trips."""
+    def flow_of(self, trips: Floats) -> Floats:
+        """By route. From the logit shares, since a solver neglects the flows of a pair without trips."""
         shares = probabilities(self.first_route, self.users.choice.theta, self._perceived(None))
-        return np.bincount(group_of(self.first_route), shares * self.cost, len(self.users.pairs)).astype(
-            float
-        )
+        return shares * trips[group_of(self.first_route)]
 
     def _perceived(self, overlap: Floats | None) -> Floats:
         return self.cost + self.users.choice.beta * (self.overlap if overlap is None else overlap)
@@ -95,7 +94,7 @@ def _choices(case: Case, links: LinkMap, marks: Integers) -> dict[str, Choices]:
     ):
         pair = group_of(route_set.first_route).astype(np.uint64)
         found[users.name] = Choices(
-            users,
+            replace(users, demand=case.trips(users.name)),
             route_set.first_route,
             equilibrium.flow[own],
             equilibrium.cost[own],

@@ -2,14 +2,16 @@
 
 import uuid
 from collections import Counter
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
+from itertools import compress
 from pathlib import Path
 from typing import Any, NamedTuple
 
 from clogit_plugin.engine.pipeline import Pipeline
 from clogit_plugin.errors import Findings, InputError, first_few
 from clogit_plugin.formats.files import PathLike
+from clogit_plugin.formats.matrix import Matrix
 from clogit_plugin.formats.names import check_name
 from clogit_plugin.inputs.checking import Inputs
 from clogit_plugin.maps.output import output_path
@@ -17,15 +19,23 @@ from clogit_plugin.progress import Reporter
 from clogit_plugin.project.folder import ProjectFolder
 from clogit_plugin.results.result import Result
 from clogit_plugin.run_files.assign import check_can_save, whole_result
+from clogit_plugin.run_files.layers import stated
 from clogit_plugin.run_files.requests import check_settings, resolve
 from clogit_plugin.run_files.schemes import resolve_scheme
-from clogit_plugin.settings import RunSettings
+from clogit_plugin.settings import RunSettings, Units
+from clogit_plugin.storage.bundle import MatrixFile
+from clogit_plugin.storage.catalogue import Catalogue
+from clogit_plugin.storage.contents import matrix_file
 from clogit_plugin.storage.together import save_together
 from clogit_plugin.studies.appraisal.appraisal import Appraisal
 from clogit_plugin.studies.appraisal.appraise import Appraiser
 from clogit_plugin.studies.appraisal.changes.change import Change, Kind
-from clogit_plugin.studies.appraisal.report import Scheme, write_map, write_report
+from clogit_plugin.studies.appraisal.induced import trip_matrices
+from clogit_plugin.studies.appraisal.joint_solve import responses_of
+from clogit_plugin.studies.appraisal.report import Scheme, write_map, write_report, write_workbook
 from clogit_plugin.studies.output import output_folder
+
+_TRIPS = "_trips"
 
 
 class _Case(NamedTuple):
@@ -39,11 +49,20 @@ class _Save(NamedTuple):
     name: str
 
 
+class Files(NamedTuple):
+    """By default they go in the project's folder `appraisals`."""
+
+    map: PathLike | None = None
+    report: PathLike | None = None
+    workbook: PathLike | None = None
+
+
 class Written(NamedTuple):
     appraisals: dict[str, Appraisal]  # by scheme
     results: list[str]  # each with its scenario
     map: Path
     report: Path
+    workbook: Path
 
 
 def appraise_project(
@@ -52,31 +71,40 @@ def appraise_project(
     flags: Mapping[str, Any],
     scenarios: Sequence[str],
     scheme_configs: Sequence[PathLike],
-    files: tuple[PathLike | None, PathLike | None],
+    files: Files,
     sensitivity: bool,
+    reference: str | None,
     reporter: Reporter,
 ) -> Written:
-    """`files` are the map and the report. By default they go in the project's folder `appraisals`."""
+    """`reference` is a scenario or a run file."""
     base, *schemes = cases = _cases(project, config, flags, scenarios, scheme_configs)
+    if reference:
+        cases.append(_reference_case(base, project, config, flags, reference))
     name, home = str(base.settings.name), base.folder.root.path / "appraisals"
     saves = _saves(name, base, schemes)
-    map_file = output_path(files[0] or home / f"{name}.gpkg", ".gpkg")
-    report_file = output_path(files[1] or home / f"{name}.html", ".html")
+    map_file = output_path(files.map or home / f"{name}.gpkg", ".gpkg")
+    report_file = output_path(files.report or home / f"{name}.html", ".html")
+    workbook = output_path(files.workbook or home / f"{name}.xlsx", ".xlsx")
     pipeline = Pipeline(reporter)
-    base_inputs, *scheme_inputs = _checked(pipeline, cases, saves)
-    for file in (map_file, report_file):
+    base_inputs, *others = _checked(pipeline, cases, saves)
+    appraiser = Appraiser(pipeline, base_inputs, sensitivity, others.pop() if reference else None)
+    units = [_units(base, scheme) for scheme in schemes]
+    for inputs, own in zip(others, units, strict=True):
+        appraiser.check(inputs, own)
+    with_new_trips = [responds for each in others for responds in (bool(reference), bool(responses_of(each)))]
+    _check_room_for_trips(compress(saves, with_new_trips))
+    for file in (map_file, report_file, workbook):
         output_folder(file.parent)
 
-    appraiser = Appraiser(pipeline, base_inputs, sensitivity)
     found = [
-        appraiser.appraise(inputs, _other_project(base, scheme))
-        for scheme, inputs in zip(schemes, scheme_inputs, strict=True)
+        appraiser.appraise(inputs, own, _other_project(base, scheme))
+        for scheme, inputs, own in zip(schemes, others, units, strict=True)
     ]
     for scheme, each in zip(schemes, found, strict=True):
         appraiser.conclude(each, f"Scheme {scheme.label!r}: ")
     results = [result for each in found for result in (each.base, each.scheme)]
     with pipeline.working():
-        _save(saves, results, base.settings.overwrite)
+        _save(saves, results, with_new_trips)
 
     saved = [f"{save.name!r} in {_place(save.case.folder, base.folder)}" for save in saves]
     shown = [
@@ -85,10 +113,11 @@ def appraise_project(
     try:
         write_map(map_file, base.folder, shown)
         write_report(report_file, name, base.folder, shown, saved, results)
+        write_workbook(workbook, shown)
     except InputError as error:
         benefits = "; ".join(f"{each.label}: {each.appraisal!r}" for each in shown)
         raise InputError(f"{error} The results are saved ({benefits}).") from None
-    return Written({each.label: each.appraisal for each in shown}, saved, map_file, report_file)
+    return Written({each.label: each.appraisal for each in shown}, saved, map_file, report_file, workbook)
 
 
 def _cases(
@@ -115,6 +144,35 @@ def _cases(
             raise InputError(*(f"Case {Path(file).stem!r}: {each}" for each in error.problems)) from None
     shared = {"overwrite": base.overwrite, "warm_start": None}
     return [case._replace(settings=case.settings.model_copy(update=shared)) for case in cases]
+
+
+def _reference_case(
+    base: _Case, project: Any, config: PathLike | None, flags: Mapping[str, Any], reference: str
+) -> _Case:
+    try:
+        if Path(reference).suffix.lower() in (".yml", ".yaml"):
+            folder, settings = resolve_scheme(base.folder, base.settings, config, flags, reference)
+        else:
+            folder, settings = resolve(project, config, {**flags, "scenario": reference})
+    except InputError as error:
+        raise InputError(*(f"The reference: {each}" for each in error.problems)) from None
+    return _Case("reference", folder, settings.model_copy(update={"warm_start": None}))
+
+
+def _units(base: _Case, scheme: _Case) -> Units:
+    """Either case may state them."""
+    of_base, of_scheme = (stated(Units.part_of(case.settings).model_dump()) for case in (base, scheme))
+    if differing := [key for key in of_base if of_scheme.get(key, of_base[key]) != of_base[key]]:
+        raise InputError(
+            f"The base and the scheme {scheme.label!r} differ in {first_few(differing)}. Give both the same."
+        )
+    return Units.parse(of_base | of_scheme)
+
+
+def _check_room_for_trips(saves: Iterable[_Save]) -> None:
+    for save in saves:
+        name = check_name(save.name + _TRIPS, "matrix")
+        Catalogue.of(save.case.folder).make_room([save.name], [name], save.case.settings.overwrite)
 
 
 def _saves(name: str, base: _Case, schemes: Sequence[_Case]) -> list[_Save]:
@@ -154,10 +212,22 @@ def _place(folder: ProjectFolder, base: ProjectFolder) -> str:
     return folder.scenario_name if folder.root == base.root else str(folder.path)
 
 
-def _save(saves: Sequence[_Save], results: Sequence[Result], overwrite: bool) -> None:
+def _save(saves: Sequence[_Save], results: Sequence[Result], with_new_trips: Sequence[bool]) -> None:
     bundles = []
-    for save, result in zip(saves, results, strict=True):
-        bundle = whole_result(result, save.case.settings, save.name)
+    for save, result, has_new_trips in zip(saves, results, with_new_trips, strict=True):
+        matrices = [_trips_file(result, save.name + _TRIPS)] if has_new_trips else []
+        bundle = whole_result(result, save.case.settings, save.name, matrices)
         # The bases come from one request, and some projects need each result to have an ID of its own.
         bundles.append((save.case.folder, replace(bundle, procedure_id=uuid.uuid4().hex)))
-    save_together(bundles, overwrite)
+    save_together(bundles, saves[0].case.settings.overwrite)
+
+
+def _trips_file(result: Result, name: str) -> MatrixFile:
+    """One matrix for all classes, with cores named as the columns of the result are."""
+    matrices = list(trip_matrices(result.inputs).values())
+    cores = {
+        column: core
+        for columns, matrix in zip(result.inputs.flow_names, matrices, strict=True)
+        for column, core in zip(columns, matrix.cores.values(), strict=True)
+    }
+    return matrix_file(name, Matrix(matrices[0].zones, cores), "omx", "Trips after their response.", result)

@@ -109,6 +109,12 @@ def _lifted(base: Inputs, scheme: Inputs, changes: Sequence[Change]) -> Iterator
             for change in changes
             if change.kind == Kind.TURN and change.scheme == FREE
         ],
+        "link_changes": [
+            f"link {link}"
+            for entry in base.request.settings["link_changes"]
+            if entry not in scheme.request.settings["link_changes"]
+            for link, _ in entry["links"]
+        ],
         "preloads": [
             f"link {label(change.link_id or 0, change.direction or 0)}"
             for change in changes
@@ -122,6 +128,20 @@ def _lifted(base: Inputs, scheme: Inputs, changes: Sequence[Change]) -> Iterator
                 f"The scheme's {key} take the place of the base's, so it lifts those on "
                 f"{first_few(list(dict.fromkeys(items)))}. To keep them, list them in the scheme's run file "
                 "too."
+            )
+
+
+def doubts_of_responses(base: Inputs, scheme: Inputs) -> Iterator[str]:
+    for each in scheme.request.classes:
+        response = each.demand_response
+        of_base = base.request.classes[base.class_index(each.name)].demand_response
+        if of_base and of_base != response:
+            instead = "has another, which counts" if response else "has none, so its trips are fixed"
+            yield f"Class {each.name!r} has a demand response in the base. The scheme {instead}."
+        if response and response.destination > each.choice.theta:
+            yield (
+                f"The destination λ of class {each.name!r}, {response.destination:g}, is above its theta, so "
+                "its trips change destination more readily than route. Both are per unit of the time field."
             )
 
 

@@ -1,93 +1,82 @@
-"""Solves a base and a scheme on the union of their routes.
+"""Solves a base and a scheme, and any reference year, on the union of their routes.
 
-One case leads: it grows its sets as a default run does. The other starts from its routes and volumes, and
-then they pass each other the routes that they add until neither adds more. Which case leads comes from their
+One case leads: it grows its sets as a default run does. The others start from its routes and volumes, and
+then all pass each other the routes that they add until none adds more. Where trips respond, the case that
+they pivot on leads, and they follow each new solution of it. Otherwise the leader comes from the cases'
 contents and not from their roles, so swapping base and scheme changes nothing.
 """
 
 import time
 import uuid
-from collections.abc import Mapping
-from dataclasses import dataclass, field, replace
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
 
-import numpy as np
-
-from clogit_plugin.core.arrays import Flags
-from clogit_plugin.core.assign import Round, Solution, assign, assign_onward
-from clogit_plugin.core.coverage import short_of_target
-from clogit_plugin.core.equilibrium import Equilibrium, audit
+from clogit_plugin.core.assign import assign, assign_onward
+from clogit_plugin.core.equilibrium import Equilibrium
 from clogit_plugin.core.model import Model
 from clogit_plugin.core.options import SolverOptions
 from clogit_plugin.core.routes.store import RouteSet
-from clogit_plugin.core.solvers.loop import Outcome
+from clogit_plugin.core.solvers.loop import solve
 from clogit_plugin.core.workers import Workers
 from clogit_plugin.engine.fingerprint import fingerprint
 from clogit_plugin.engine.joint_sets import JointSets, network_order
 from clogit_plugin.engine.pipeline import Pipeline
 from clogit_plugin.inputs.checking import Inputs
-from clogit_plugin.results.result import Result, Routes
-from clogit_plugin.studies.appraisal.shared_pairs import own_pairs, with_pairs_of
+from clogit_plugin.results.result import Result
+from clogit_plugin.settings import DemandResponse
+from clogit_plugin.studies.appraisal.case import Case
+from clogit_plugin.studies.appraisal.shared_pairs import with_pairs_of
 
 _LEADING_GAP, _FIRST_GAP, _TIGHTEST_GAP = 1e-3, 1e-8, 1e-12
 _MOST_PASSES = 30
 
 
-@dataclass(eq=False)
-class Case:
-    place: int  # in the joint sets
-    inputs: Inputs  # as given
-    widened: Inputs  # with the pairs of both cases
-    searched: Routes
-    sets: list[RouteSet]
-    rounds: list[Round] = field(default_factory=list)
-    solution: Solution | None = None
-    routes_offered: int = 0  # how many it had when the other case last took from it
-
-    @property
-    def solved(self) -> Solution:
-        assert self.solution is not None
-        return self.solution
-
-    @property
-    def route_count(self) -> int:
-        return sum(len(routes) for routes in self.sets)
-
-    def keep(self, solution: Solution) -> None:
-        self.solution, self.sets = solution, list(solution.equilibrium.model.route_sets)
-        self.rounds += solution.rounds
+def responses_of(scheme: Inputs) -> dict[str, DemandResponse]:
+    return {each.name: each.demand_response for each in scheme.request.classes if each.demand_response}
 
 
 class JointSolve:
-    def __init__(
-        self, pipeline: Pipeline, base: Inputs, scheme: Inputs, searches: Mapping[str, RouteSet]
-    ) -> None:
-        """`searches` are earlier ones, which save an equal search."""
-        self._pipeline, self._threads = pipeline, base.request.threads
-        self._joint, self.searches = JointSets([base, scheme]), dict(searches)
+    def __init__(self, pipeline: Pipeline, given: Sequence[Inputs], searches: Mapping[str, RouteSet]) -> None:
+        """`given` are the base, the scheme and any reference. `searches` are earlier ones, for reuse."""
+        self._pipeline = pipeline
+        self._threads = given[0].request.threads
+        self._joint = JointSets(given)
+        self.searches = dict(searches)
         self.match = self._joint.matches[0, 1]
-        self.base, self.scheme = self._case(0, base, scheme), self._case(1, scheme, base)
-        self._leader, self._follower = sorted(
-            (self.base, self.scheme),
-            key=lambda case: (network_order(case.inputs), fingerprint(case.inputs.problem.preload)),
-        )
-        self._started, self._identity = time.perf_counter(), uuid.uuid4().hex
-        self._gap = min(_FIRST_GAP, base.request.solver.gap, scheme.request.solver.gap)
+        self.cases = [self._case(place, given) for place in range(len(given))]
+        self.base, self.scheme = self.cases[:2]
+        self._leader = self._choose_leader(responses_of(self.scheme.inputs))
+        self._offered: dict[tuple[int, int], int] = {}  # by giver and taker: the giver's routes at the time
+        self._started = time.perf_counter()
+        self._identity = uuid.uuid4().hex
+        self._gap = min(_FIRST_GAP, *(each.request.solver.gap for each in given))
         with pipeline.working(self._threads) as workers:
             leader = self._leader
-            leader.keep(assign(leader.widened.problem, leader.sets, _options(leader, _LEADING_GAP), workers))
+            leader.keep(assign(leader.problem(), leader.sets, _options(leader, _LEADING_GAP), workers))
             self.is_joint = self._exchange(workers)
 
-    def _case(self, place: int, inputs: Inputs, other: Inputs) -> Case:
+    def _case(self, place: int, given: Sequence[Inputs]) -> Case:
         with self._pipeline.working(self._threads) as workers:
-            widened = with_pairs_of(other, inputs, workers)
+            widened = with_pairs_of([*given[:place], *given[place + 1 :]], given[place], workers)
         routes = self._pipeline.find_routes(widened, self.searches)
         self.searches |= routes.searches
-        return Case(place, inputs, widened, routes, list(routes.sets))
+        return Case(place, given[place], widened, routes, list(routes.sets))
+
+    def _choose_leader(self, responses: Mapping[str, DemandResponse]) -> Case:
+        if not responses:
+            return min(
+                self.cases,
+                key=lambda case: (network_order(case.inputs), fingerprint(case.inputs.problem.preload)),
+            )
+        pivot = self.cases[2] if len(self.cases) > 2 else self.base
+        for case in self.cases:
+            if case is not pivot:
+                case.respond_to(pivot, responses)
+        return pivot
 
     def tighten(self) -> bool:
         """Solve on to a smaller gap. False if there is none to be had."""
-        has_failed = any(case.solved.outcome != "converged" for case in (self.base, self.scheme))
-        if has_failed or self._gap <= _TIGHTEST_GAP:
+        if any(case.solved.outcome != "converged" for case in self.cases) or self._gap <= _TIGHTEST_GAP:
             return False
         self._gap /= 100
         with self._pipeline.working(self._threads) as workers:
@@ -95,75 +84,71 @@ class JointSolve:
         return True
 
     def _exchange(self, workers: Workers) -> bool:
-        """Whether it came to an end, with both cases solved on all the routes."""
+        """Whether it came to an end, with all cases solved on all the routes."""
+        in_turn = [*(case for case in self.cases if case is not self._leader), self._leader]
         for _ in range(_MOST_PASSES):
             is_settled = True
-            for case, other in ((self._follower, self._leader), (self._leader, self._follower)):
-                has_new_routes = self._take_routes(case, other, workers)
+            for case in in_turn:
+                has_new_routes = self._take_routes(case, workers)
                 if has_new_routes or self._needs_solving(case):
-                    self._solve(case, other, workers)
+                    self._solve(case, workers)
                     is_settled = False
             if is_settled:
                 return True
         return False
 
-    def _take_routes(self, case: Case, other: Case, workers: Workers) -> bool:
-        if other.routes_offered == other.route_count:
+    def _take_routes(self, case: Case, workers: Workers) -> bool:
+        givers = [
+            other
+            for other in self.cases
+            if other is not case and self._offered.get((other.place, case.place), 0) != other.route_count
+        ]
+        if not givers:
             return False
         before = case.route_count
-        sets = [self.base.sets, self.scheme.sets]
-        case.sets = self._joint.joined(sets, case.place, [other.place], workers)
-        other.routes_offered = other.route_count
-        if case.routes_offered == before and self._joint.is_reversible(0, 1):
-            case.routes_offered = case.route_count  # the other has all that it has just given
+        sets = [each.sets for each in self.cases]
+        case.sets = self._joint.joined(sets, case.place, [other.place for other in givers], workers)
+        for other in givers:
+            self._offered[other.place, case.place] = other.route_count
+        giver, *more = givers
+        had_offered_all = self._offered.get((case.place, giver.place), 0) == before
+        if not more and had_offered_all and self._joint.is_reversible(case.place, giver.place):
+            self._offered[case.place, giver.place] = case.route_count  # it has all that it has just given
         return case.route_count > before
 
     def _needs_solving(self, case: Case) -> bool:
         if case.solution is None:
             return True
-        return case.solution.outcome == "converged" and case.solution.equilibrium.gap > self._gap
+        is_behind = case.has_stale_pivot or case.solution.equilibrium.gap > self._gap
+        return case.solution.outcome == "converged" and is_behind
 
-    def _solve(self, case: Case, other: Case, workers: Workers) -> None:
-        problem = case.widened.problem
+    def _solve(self, case: Case, workers: Workers) -> None:
+        problem = case.problem()
         if case.solution is None:
-            links = self._joint.matches[other.place, case.place].links
-            start = links.onto_target(other.solved.equilibrium.volume, problem.link_count)
+            links = self._joint.matches[self._leader.place, case.place].links
+            start = links.onto_target(self._leader.solved.equilibrium.volume, problem.link_count)
         else:
             start = case.solution.equilibrium.volume
-            problem = problem.with_fixed_sets(lambda search: not search.grows)  # refresh rounds are used up
         case.keep(assign_onward(problem, case.sets, _options(case, self._gap), workers, start))
 
+    def scheme_at_fixed_demand(self) -> Equilibrium | None:
+        """On the same routes, had the trips not responded to the scheme. None if that does not converge."""
+        scheme, classes = self.scheme, []
+        for users in scheme.widened.problem.classes:
+            # With a reference, the base's trips have responded already.
+            pivot_trips = self.base.widened.problem.classes[self.base.inputs.class_index(users.name)].demand
+            classes.append(replace(users, demand=users.demand * (self.base.trips(users.name) / pivot_trips)))
+        responsive = scheme.solved.equilibrium
+        with self._pipeline.working(self._threads) as workers:
+            model = Model(replace(scheme.widened.problem, classes=classes), scheme.sets, workers)
+            model.fixed_overlap = responsive.model.fixed_overlap
+            found = solve(model, _options(scheme, self._gap), responsive.volume).equilibrium
+        return found if found.gap <= max(self._gap, scheme.inputs.request.solver.gap) else None
+
     def result(self, case: Case) -> Result:
-        """An ordinary result: of the case's own pairs, and held against its own targets."""
-        equilibrium, searched = case.solved.equilibrium, case.searched
-        is_own = [own_pairs(users) for users in case.widened.problem.classes]
-        if not all(each.all() for each in is_own):
-            equilibrium = _of_own_pairs(case, is_own)
-            sets = [routes.only(chosen) for routes, chosen in zip(searched.sets, is_own, strict=True)]
-            searched = Routes(sets, [None] * len(sets))
-        outcome = _outcome(case, equilibrium)
-        solution = replace(case.solved, equilibrium=equilibrium, rounds=case.rounds, outcome=outcome)
         seconds = {"routes": case.searched.seconds, "solve": time.perf_counter() - self._started}
-        return Result(
-            case.inputs, searched, solution, self._started, seconds, self._pipeline.warnings, self._identity
-        )
+        return Result(*case.as_plain_run(), self._started, seconds, self._pipeline.warnings, self._identity)
 
 
 def _options(case: Case, gap: float) -> SolverOptions:
     return SolverOptions(gap=gap, max_iter=case.inputs.request.solver.max_iter)
-
-
-def _of_own_pairs(case: Case, is_own: list[Flags]) -> Equilibrium:
-    equilibrium = case.solved.equilibrium
-    model = equilibrium.model
-    sets = [routes.only(chosen) for routes, chosen in zip(model.route_sets, is_own, strict=True)]
-    is_own_route = np.repeat(np.concatenate(is_own), np.diff(model.first_route))
-    return audit(Model(case.inputs.problem, sets, model.workers), equilibrium.flow[is_own_route])
-
-
-def _outcome(case: Case, equilibrium: Equilibrium) -> Outcome:
-    """The joint solve aims lower than the case's own gap, so it can stall and still have met that."""
-    is_short = short_of_target(case.inputs.problem, case.solved.coverage)
-    if equilibrium.gap <= case.inputs.request.solver.gap and not is_short:
-        return "converged"
-    return "stalled" if case.solved.outcome == "converged" else case.solved.outcome

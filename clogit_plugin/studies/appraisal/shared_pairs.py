@@ -1,6 +1,8 @@
-"""Gives two cases the same OD pairs. The rule of a half needs a pair's logsum in both, with trips or not."""
+"""Gives all cases the same OD pairs. The rule of a half needs a pair's logsum in each, with trips or not."""
 
+from collections.abc import Sequence
 from dataclasses import replace
+from functools import reduce
 
 import numpy as np
 
@@ -16,10 +18,10 @@ from clogit_plugin.inputs.checking import Inputs
 _TRACE_OF_TRIPS = 1e-100
 
 
-def with_pairs_of(other: Inputs, case: Inputs, workers: Workers) -> Inputs:
+def with_pairs_of(others: Sequence[Inputs], case: Inputs, workers: Workers) -> Inputs:
     classes = []
     for each in case.classes:
-        theirs = other.problem.classes[other.class_index(each.users.name)]
+        theirs = [other.problem.classes[other.class_index(each.users.name)] for other in others]
         classes.append(_widened(each.users, theirs, each.graph.zones, workers))
     return case.with_classes(classes)
 
@@ -29,19 +31,20 @@ def own_pairs(users: UserClass) -> Flags:
     return np.ones(len(users.pairs), bool) if users.other_demand is None else ~users.other_demand.only_there
 
 
-def _widened(users: UserClass, other: UserClass, zones: Integers, workers: Workers) -> UserClass:
-    ours, theirs = _square(users, len(zones)), _square(other, len(zones))
-    if np.array_equal(ours, theirs):
+def _widened(users: UserClass, others: Sequence[UserClass], zones: Integers, workers: Workers) -> UserClass:
+    ours = _square(users, len(zones))
+    change = reduce(np.maximum, (np.abs(_square(other, len(zones)) - ours) for other in others))
+    if not change.any():
         return users
-    pairs = Pairs.where((ours > 0) | (theirs > 0))
-    trips, other_trips = ours[pairs.origin, pairs.destination], theirs[pairs.origin, pairs.destination]
+    pairs = Pairs.where((ours > 0) | (change > 0))
+    trips = ours[pairs.origin, pairs.destination]
     only_there = trips == 0
     _check_joined(users, pairs[only_there], zones, workers)
     return replace(
         users,
         pairs=pairs,
         demand=np.where(only_there, _TRACE_OF_TRIPS, trips),
-        other_demand=OtherDemand(np.abs(other_trips - trips), only_there),
+        other_demand=OtherDemand(change[pairs.origin, pairs.destination], only_there),
     )
 
 

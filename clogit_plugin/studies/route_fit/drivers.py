@@ -13,6 +13,7 @@ from clogit_plugin.core.routes.roads import Roads, contract
 from clogit_plugin.core.routes.turns import all_turns, roads_with_turns
 from clogit_plugin.errors import Findings, InputError
 from clogit_plugin.inputs import link_costs
+from clogit_plugin.inputs.class_costs import read_money
 from clogit_plugin.inputs.graphs import ClassGraph, field_name, index_links
 from clogit_plugin.inputs.links import TIME_COLUMNS
 from clogit_plugin.inputs.preferences import JUNCTION, Term, link_types, term_values, weights_of
@@ -94,7 +95,7 @@ def _read_class(
     to_fit = list(dict.fromkeys(term for name in names for term in _terms_named(name, graph, sorted(types))))
     stated = {_as_spelt(term, graph, to_fit): weight for term, weight in weights_of(each.preferences).items()}
     values = term_values({*stated, *to_fit}, graph, free_flow_time, request.folder, findings)
-    money = link_costs.read_fixed_cost(each, graph, findings)
+    money = np.add(*read_money(each, graph, findings))
     return Drivers(
         each.name,
         graph,

@@ -12,6 +12,8 @@ from clogit_plugin.inputs.checking import Inputs
 from clogit_plugin.inputs.graphs import ClassGraph, field_name, link_fields
 from clogit_plugin.inputs.matching.networks import Match
 from clogit_plugin.inputs.matching.open_links import link_ends
+from clogit_plugin.inputs.request import ClassRequest
+from clogit_plugin.settings import OWN_CONICAL_FIELDS
 from clogit_plugin.studies.appraisal.changes.change import Change, Kind
 from clogit_plugin.studies.appraisal.link_table import lost_links
 
@@ -48,13 +50,14 @@ class _Spread(NamedTuple):
 def fields_in_costs(case: Inputs) -> dict[str, _Rule]:
     """The link fields that some class's costs depend on."""
     request = case.request
-    parameters = [*request.vdf_parameters.values()]
+    parameters = [*request.vdf_parameters.values(), *OWN_CONICAL_FIELDS.values()]
     for delay in request.link_delays:
         parameters += [source for sources in delay.parameters.values() for source in sources]
     rules: dict[object, _Rule] = dict.fromkeys([*parameters, request.capacity_field], "each")
     rules[request.time_field] = "sum"
     for each in request.classes:
-        rules |= dict.fromkeys([each.fixed_cost_field, *each.preferences.field_weights], "sum")
+        priced = [each.fixed_cost_field, *(cost.field for cost in each.costs.values())]
+        rules |= dict.fromkeys([*priced, *each.preferences.field_weights], "sum")
         if each.choice.commonality == "length":
             rules[each.choice.length_field] = "sum"
     found = {}
@@ -148,7 +151,7 @@ class LinkComparison:
                 yield _Quantity(f"{old} (now {new})", _field(before, old), _field(after, new), rule)
         old_cost, new_cost = (case.request.classes[case.class_index(name)] for case in (base, scheme))
         old_parts, new_parts = (case.classes[case.class_index(name)].costs for case in (base, scheme))
-        if not old_cost.fixed_cost_field or old_cost.fixed_cost_field != new_cost.fixed_cost_field:
+        if _has_unlisted_tolls(old_cost, new_cost):
             yield _Quantity(FIXED_COST, old_parts.tolls * old_cost.vot, new_parts.tolls * new_cost.vot, "sum")
         # No field shows a change of link type, or a junction that is new.
         if old_cost.preferences == new_cost.preferences:
@@ -185,6 +188,13 @@ class LinkComparison:
     def _on_link(self, link: int, change: Change) -> Change:
         index = self.scheme.links
         return change._replace(link_id=int(index.link_id[link]), direction=int(index.direction[link]))
+
+
+def _has_unlisted_tolls(base: ClassRequest, scheme: ClassRequest) -> bool:
+    """Where the fixed cost is no field, or another field, the changes of fields do not show the tolls."""
+    if base.fixed_cost is None and scheme.fixed_cost is None:
+        return False
+    return not base.fixed_cost_field or base.fixed_cost_field != scheme.fixed_cost_field
 
 
 def _members(first: Offsets, links: Indices, stretch: int) -> Integers:

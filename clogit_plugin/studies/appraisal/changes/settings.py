@@ -11,10 +11,11 @@ from clogit_plugin.settings import declared
 from clogit_plugin.studies.appraisal.changes.change import Change, Kind
 
 # These are compared by what they do to the links and the turns.
-_LISTED_BY_EFFECT = {"closed_links", "turn_restrictions", "preloads"}
+_LISTED_BY_EFFECT = {"closed_links", "link_changes", "turn_restrictions", "preloads"}
 _WITHOUT_EFFECT = {
     *SolverOptions.model_fields,
-    *(each["key"] for each in declared() if each["group"] == "output"),
+    *(each["key"] for each in declared() if each["group"] in ("units", "output")),
+    "demand_response",  # which is how the scheme is judged, and no part of it
 }
 
 
@@ -41,6 +42,8 @@ def _of_class(case: Inputs, name: str) -> dict[str, Any]:
     values = dict(settings_of(case)["classes"][case.class_index(name)])
     if case.request.settings is None:  # a script's matrices may have any names, and their trips are compared
         del values["matrix"], values["core"]
+    for cost_name, cost in values.pop("costs").items():
+        values |= {f"{key} of the cost {cost_name}": value for key, value in cost.items()}
     for key in ("matrix", "routes_from"):
         if isinstance(values.get(key), str):
             values[key] = PurePath(values[key]).name  # each scenario has its files in its own folder

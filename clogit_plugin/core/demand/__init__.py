@@ -1,0 +1,1 @@
+"""Demand that responds to the costs of travel."""
