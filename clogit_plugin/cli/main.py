@@ -9,7 +9,7 @@ from collections.abc import Sequence
 from functools import partial
 from typing import Any
 
-from clogit_plugin.cli import appraisal, assign, maps, projects, qgis, results, studies
+from clogit_plugin.cli import appraisal, assign, cordon, maps, projects, qgis, results, studies
 from clogit_plugin.cli.console import BAD_INPUT, FAILED, INTERRUPTED, Console, JsonConsole
 from clogit_plugin.cli.flags import Parser
 from clogit_plugin.errors import CLogitError, CLogitWarning, InputError
@@ -25,7 +25,7 @@ def build_parser() -> argparse.ArgumentParser:
     )
     parser.add_argument("--version", action="version", version=f"clogit-plugin {__version__}")
     commands = parser.add_subparsers(title="commands", metavar="COMMAND", required=True)
-    for module in (assign, appraisal, results, maps, studies, projects, qgis):
+    for module in (assign, appraisal, results, maps, cordon, studies, projects, qgis):
         module.add_commands(commands)
     return parser
 

@@ -98,11 +98,12 @@ def _write_layers(made: Sequence[gpd.GeoDataFrame], file: Path) -> None:
     for layer in made:
         name = layer.attrs.get("table", layer.attrs["layer"])
         description = ". ".join(filter(None, map(layer.attrs.get, ("warning", "title", "credit"))))
+        usual_type = "Point" if name.startswith(("zones", "counts")) else "LineString"
         pyogrio.write_dataframe(
             layer,
             file,
             layer=name,
-            geometry_type="Point" if name.startswith(("zones", "counts")) else "LineString",
+            geometry_type=layer.attrs.get("geometry_type", usual_type),
             dataset_options={"VERSION": _VERSION},
             layer_options={"DESCRIPTION": description, "GEOMETRY_NAME": _GEOMETRY_COLUMN},
         )

@@ -1,11 +1,11 @@
-"""Saved results: listing, loading, select link and deleting."""
+"""Saved results: listing, loading, select link, cordons and deleting."""
 
 import logging
 import sys
 from collections.abc import Iterator
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -40,6 +40,9 @@ from clogit_plugin.storage.catalogue import (
 from clogit_plugin.storage.commit import abandoned_path_files, save
 from clogit_plugin.storage.remains import find_remains
 from clogit_plugin.storage.transaction import changing
+
+if TYPE_CHECKING:
+    from clogit_plugin.storage.cordon.cordon import Cordon
 
 
 class SelectLink(NamedTuple):
@@ -185,6 +188,29 @@ class SavedResult:
         total = np.sum([each["pce"] * flows[each["name"]] for each in self.record["classes"]], axis=0)
         quantities = {flow_columns(name): flow for name, flow in flows.items()} | {PCE_COLUMNS: total}
         return SelectLink(links.table(quantities), pd.concat(trips, ignore_index=True))
+
+    def cordon(self, area: Any) -> "Cordon":
+        """Cut out the trips within an area. A trip that leaves it and comes back is two trips.
+
+        Args:
+            area: The path of a polygon layer, WKT text, a shapely geometry or a GeoDataFrame. Several
+                polygons are one area. Without a coordinate system, it is in longitude and latitude.
+
+        Returns:
+            The `matrices` by class, over the `zones` inside and the `gates`, which are the links with one
+            node inside. `clogit_plugin.maps.cordon.write_cordon` writes them to files.
+        """
+        from clogit_plugin.storage.cordon.cordon import cut_cordon  # it loads geopandas
+
+        return cut_cordon(
+            area,
+            name=self.name,
+            folder=self.folder,
+            record=self.record,
+            routes=self.route_sources(),
+            link_table=self.results(),
+            unassigned=self.unassigned(),
+        )
 
 
 def find_record(folder: ProjectFolder, name: str) -> dict[str, Any]:

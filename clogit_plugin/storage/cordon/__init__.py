@@ -1,0 +1,1 @@
+"""The trips of a saved result within a subarea."""
