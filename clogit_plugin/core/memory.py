@@ -7,6 +7,7 @@ from pathlib import Path
 import psutil
 
 from clogit_plugin.core.problem import Problem
+from clogit_plugin.core.routes import destination_trees
 from clogit_plugin.errors import InputError
 
 # The store, the solver's route vectors, and the routes that threads have written out at one time.
@@ -26,6 +27,9 @@ def bytes_needed(problem: Problem, max_routes: int | None = None) -> int:
             _ADDED_ROUTES if users.search.grows else min(_ADDED_ROUTES, users.search.refresh_rounds or 0)
         )
         total += len(users.pairs) * (_BYTES_PER_PAIR + routes * _BYTES_PER_ROUTE)
+        if users.search.method == "via":
+            network = users.roads.network
+            total += network.zone_count * network.node_count * destination_trees.BYTES_PER_NODE
         total += len(users.pairs.by_origin()) * users.roads.network.node_count * _BYTES_PER_TREE_NODE
     return total
 

@@ -141,8 +141,8 @@ class ChoiceOptions(Options):
 class SearchOptions(Options):
     """How the routes of a pair are found."""
 
-    method: Annotated[Literal["combined", "elimination", "penalty", "tree"], AnyCase] = routes(
-        "combined", "The search; tree is for large models", "NAME", "Route search"
+    method: Annotated[Literal["combined", "elimination", "penalty", "tree", "via"], AnyCase] = routes(
+        "combined", "The search; via is for large models", "NAME", "Route search"
     )
     max_routes: Whole = routes(
         10, "Routes searched for a pair", "N", "Most routes for an OD pair", ge=1, le=10_000

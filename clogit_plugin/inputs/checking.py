@@ -200,11 +200,12 @@ def _empty_warning(inputs: ClassInputs) -> str | None:
 
 def _size_warning(inputs: ClassInputs) -> str | None:
     users = inputs.users
-    if len(users.pairs) < _MANY_PAIRS or users.search.method == "tree":
+    if len(users.pairs) < _MANY_PAIRS or users.search.method in ("tree", "via"):
         return None
     return (
         f"Class {users.name!r} has {len(users.pairs):,} OD pairs, and the method {users.search.method!r} "
-        "searches them one by one. The method 'tree' is made for models of this size, and is far quicker."
+        "searches them one by one. The method 'via' is made for models of this size: it is several times "
+        "as quick, and finds nearly as many of the routes that drivers take."
     )
 
 

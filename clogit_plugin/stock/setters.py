@@ -184,7 +184,7 @@ class AssignmentSetup(TrafficAssignment):
         default.
 
         Args:
-            method: "combined", "elimination", "penalty", or "tree" for large models.
+            method: "combined", "elimination", "penalty", "tree", or "via" for large models.
             max_routes: The routes searched for an OD pair. Added shortest routes come on top.
             penalty: The factor on the costs of the last route found.
             search_budget: The rounds of elimination, and of penalty, for one pair.

@@ -10,7 +10,7 @@ from clogit_plugin.core.routes.shortest import grow_tree, new_tree
 from tests.support import reference
 from tests.support.networks import generated, sioux_falls, small
 
-METHODS = ["combined", "elimination", "penalty", "tree"]
+METHODS = ["combined", "elimination", "penalty", "tree", "via"]
 SEEDS = st.integers(0, 10_000)
 
 

@@ -126,7 +126,7 @@ def test_extreme_scales_converge_or_say_that_they_did_not(theta, scale, demand, 
 
 
 @pytest.mark.parametrize("commonality", ["length", "congestion"])
-@pytest.mark.parametrize("method", ["combined", "tree"])
+@pytest.mark.parametrize("method", ["combined", "tree", "via"])
 def test_results_are_identical_on_any_number_of_threads(method, commonality):
     outcomes = []
     for threads in (1, 2, 5):

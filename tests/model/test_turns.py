@@ -15,7 +15,7 @@ from tests.support.networks import generated, sioux_falls, small
 from tests.support.projects import sql
 
 COLUMNS = ["from_node", "via_node", "to_node", "penalty"]
-METHODS = ["combined", "elimination", "penalty", "tree"]
+METHODS = ["combined", "elimination", "penalty", "tree", "via"]
 
 
 def table(rules):

@@ -68,13 +68,12 @@ def new_search(network: Network, tree: Tree, arc_cost: Floats, junction: Integer
 
 
 def prepare_search(search: Search, reached: int) -> None:
-    """Derive the bounds from a newly grown tree."""
-    _number_depth_first(search, reached)
+    """Derive the bounds from a newly grown tree, once it is numbered depth first."""
     _price_arcs(search, reached, np.empty((2, search.network.node_count), np.int64))
 
 
 @kernel
-def _number_depth_first(search: Search, reached: int) -> None:
+def number_depth_first(search: Search, reached: int) -> None:
     tree, tail = search.tree, search.network.tail
     size = search.subtree_end  # holds subtree sizes first, and then the next free number below each node
     size[:] = 1

@@ -44,6 +44,11 @@ def has_overflowed(draft: Draft) -> bool:
 
 
 @subroutine
+def has_room(detours: Detours) -> bool:
+    return detours.used[0] <= len(detours.arc)
+
+
+@subroutine
 def extend(detours: Detours, parent: int, arc: int) -> int:
     """The number of the detour that takes `arc` after `parent`."""
     mask = len(detours.table) - 1
@@ -68,7 +73,7 @@ def number_route(network: Network, tree: Tree, detours: Detours, arcs: Indices) 
     for arc in arcs:
         if tree.arc[network.head[arc]] != arc:
             route = extend(detours, route, arc)
-    return route if detours.used[0] <= len(detours.arc) else 0  # whatever overflows must still be a route
+    return route if has_room(detours) else 0  # whatever overflows must still be a route
 
 
 @subroutine

@@ -3,12 +3,14 @@
 import hashlib
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
 from clogit_plugin.core.arrays import Floats, Integers
 from clogit_plugin.core.options import SearchOptions
-from clogit_plugin.core.routes.astar import Limits, new_search, prepare_search
+from clogit_plugin.core.routes.astar import Limits, new_search, number_depth_first, prepare_search
+from clogit_plugin.core.routes.destination_trees import DestinationTrees
 from clogit_plugin.core.routes.draft import Draft, has_overflowed, keep_flat_routes, new_draft, pack
 from clogit_plugin.core.routes.elimination import eliminate_links, new_removals
 from clogit_plugin.core.routes.flat import FlatRoutes
@@ -21,6 +23,7 @@ from clogit_plugin.core.routes.ranking import fill_places
 from clogit_plugin.core.routes.roads import Roads
 from clogit_plugin.core.routes.shortest import grow_tree, new_tree
 from clogit_plugin.core.routes.store import Block, RouteSet, join_blocks
+from clogit_plugin.core.routes.via import add_via_routes, measure_branches, new_branches
 from clogit_plugin.core.workers import Workers
 
 # Rises when a search changes, so that a warm start does not take older route sets for current ones.
@@ -43,6 +46,10 @@ class RouteFinder:
             return self.find_block(pairs[block], known(pairs[block]) if known else None)
 
         return RouteSet(pairs, self.workers.map(build, self.blocks(pairs), "Finding routes"), self.roads)
+
+    @cached_property
+    def destination_trees(self) -> DestinationTrees:
+        return DestinationTrees(self.roads.network, self.roads.cost(self.link_cost))
 
     def blocks(self, pairs: Pairs) -> list[slice]:
         return pairs.route_blocks(self.options.max_routes)
@@ -87,6 +94,9 @@ class _OriginBuilder:
         options = self.options
         self.limits = Limits(options.max_routes, options.rounds, options.penalty, options.max_detour)
         self.detours_per_route = 4
+        if options.method == "via":
+            self.destination_trees = finder.destination_trees
+            self.branches = new_branches(self.network)
 
     def build(self, pairs: Pairs, known: Sequence[FlatRoutes], offered: Sequence[FlatRoutes]) -> Block:
         origin = int(pairs.origin[0])
@@ -112,6 +122,10 @@ class _OriginBuilder:
         empty = np.flatnonzero(draft.route_count == 0)
         if len(empty) == 0:
             return
+        if self.options.method != "tree":
+            # Depth first, destinations that follow each other lie near each other.
+            number_depth_first(self.search, reached)
+            empty = empty[np.argsort(self.search.preorder[draft.destination[empty]])]
         # The searches see only these pairs, each starting with route 0, the tree's own.
         searched = draft._replace(
             destination=draft.destination[empty],
@@ -121,6 +135,8 @@ class _OriginBuilder:
         if self.options.method == "tree":
             self._search_by_trees(searched, origin, reached)
             self._drop_idle_loops(searched, np.ones(len(empty), np.int64))
+        elif self.options.method == "via":
+            self._search_via(searched, reached)
         else:
             self._search_by_pair(searched, reached)
         draft.route[empty], draft.route_count[empty] = searched.route, searched.route_count
@@ -134,9 +150,7 @@ class _OriginBuilder:
             self._pair_by_pair(eliminate_links, draft, limits._replace(max_routes=share))
             self._drop_idle_loops(draft, checked)
         if method != "elimination" and limits.rounds:
-            # Depth first, destinations that follow each other lie near each other.
-            pairs = np.argsort(search.preorder[draft.destination])
-            pairs = pairs[draft.route_count[pairs] < limits.max_routes]
+            pairs = np.flatnonzero(draft.route_count < limits.max_routes)
             prepare_penalties(search, reached, *self.penalties)
             while not penalise_links(search, draft, *self.penalties, limits, pairs):
                 self.workers.checkpoint()
@@ -153,6 +167,14 @@ class _OriginBuilder:
         while pair < len(draft.destination) and not has_overflowed(draft):
             self.workers.checkpoint()
             pair = search_from(self.search, draft, self.removals, limits, pair)
+
+    def _search_via(self, draft: Draft, reached: int) -> None:
+        trees = self.destination_trees.including(draft.destination, self.workers)
+        measure_branches(self.search, reached, self.branches)
+        pair = 0
+        while pair < len(draft.destination) and not has_overflowed(draft):
+            self.workers.checkpoint()
+            pair = add_via_routes(self.search, draft, self.branches, trees, self.limits, pair)
 
     def _search_by_trees(self, draft: Draft, origin: int, reached: int) -> None:
         penalised, tree = self.arc_cost.copy(), self.tree

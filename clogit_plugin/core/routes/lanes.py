@@ -57,3 +57,20 @@ def highest_bit(_typing: Any, _word: Any) -> Any:
         return builder.sub(values[0].type(63), builder.ctlz(values[0], ir.IntType(1)(1)))
 
     return types.uint64(types.uint64), generate
+
+
+@intrinsic  # type: ignore[untyped-decorator]
+def prefetch(_typing: Any, array: Any, _place: Any) -> Any:
+    """Start to bring `array[place]` into the cache, and go on without waiting for it."""
+
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        data = context.make_array(signature.args[0])(context, builder, values[0]).data
+        address = builder.bitcast(builder.gep(data, [values[1]]), ir.IntType(8).as_pointer())
+        number = ir.IntType(32)
+        kind = ir.FunctionType(ir.VoidType(), [address.type, number, number, number])
+        function = builder.module.declare_intrinsic("llvm.prefetch.p0", fnty=kind)
+        for_reading, into_second_level, as_data = number(0), number(2), number(1)
+        builder.call(function, [address, for_reading, into_second_level, as_data])
+        return context.get_dummy_value()
+
+    return types.void(array, types.uint64), generate
