@@ -1,11 +1,11 @@
 """The commands that set things up: example, the imports, link-types, install, describe and doctor."""
 
-from argparse import BooleanOptionalAction, Namespace
+from argparse import Namespace
 from typing import Any
 
+from clogit_plugin.cli import imports
 from clogit_plugin.cli.console import FAILED, Console
 from clogit_plugin.cli.flags import add_command, add_project
-from clogit_plugin.errors import counted
 
 
 def add_commands(commands: Any) -> None:
@@ -13,29 +13,7 @@ def add_commands(commands: Any) -> None:
     example.add_argument("name", metavar="NAME", help="loophole, sioux_falls, coquimbo or paper")
     example.add_argument("folder", metavar="DIR", help="a new or empty folder")
 
-    tntp = add_command(commands, "import-tntp", "make a project from TNTP files", _import_tntp)
-    tntp.add_argument("net", metavar="NET", help="the network file")
-    tntp.add_argument("trips", metavar="TRIPS", nargs="?", help="the trip file, saved as the matrix 'demand'")
-    tntp.add_argument("project", metavar="PROJECT", help="a new or empty folder")
-    tntp.add_argument("--nodes", metavar="FILE", help="coordinates, as TNTP or GeoJSON")
-
-    gmns = add_command(commands, "import-gmns", "make a project from GMNS files", _import_gmns)
-    gmns.add_argument("folder", metavar="FOLDER", help="the folder of node.csv and link.csv")
-    gmns.add_argument("project", metavar="PROJECT", help="a new or empty folder")
-    gmns.add_argument("--length-unit", metavar="UNIT", help="of the links' length: m, km, ft or mi")
-    gmns.add_argument("--speed-unit", metavar="UNIT", help="of their free_speed: km/h, mph or m/s")
-    gmns.add_argument("--crs", metavar="CRS", help="the coordinate system, such as EPSG:3735")
-    gmns.add_argument(
-        "--centroids", metavar="NODE", nargs="+", action="extend", help="node IDs, or ranges such as 1-999"
-    )
-    gmns.add_argument(
-        "--one-way",
-        action=BooleanOptionalAction,
-        help="each row of link.csv is one direction; or each is two-way unless it is marked as directed",
-    )
-    gmns.add_argument(
-        "--ban-unlisted-turns", action="store_true", help="at the nodes of movement.csv, ban all other turns"
-    )
+    imports.add_commands(commands)
 
     types = add_command(
         commands, "link-types", "write assumed speeds and capacities by link type", _link_types
@@ -61,40 +39,6 @@ def _example(arguments: Namespace, console: Console) -> None:
     if not (folder / "run.yml").exists():
         command = f'python "{folder / "reproduce.py"}" "{folder / "figures"}"'
     console.say(f"Made {folder}. Run it with:\n  {command}")
-
-
-def _import_tntp(arguments: Namespace, console: Console) -> None:
-    from clogit_plugin.project.tntp_import import import_tntp
-
-    made = import_tntp(arguments.net, arguments.trips, arguments.project, arguments.nodes)
-    priced = "Runs add the link field fixed_cost, from the factors on toll and distance. "
-    console.say(
-        f"Made {arguments.project}: {made.links:,} links, {made.nodes:,} nodes with {made.coordinates} "
-        f"coordinates, {made.zones:,} zones, and {made.trips:,.10g} trips in "
-        f"{counted(made.od_pairs, 'OD pair')}. {priced * made.has_fixed_cost}Next:\n"
-        f'  clogit assign "{arguments.project}" --matrix {"demand" if arguments.trips else "FILE"} '
-        "--theta 2 --beta 0.5 --name RESULT\n"
-        "Those values are a start for times in minutes: theta is per unit of time, and beta is a time."
-    )
-
-
-def _import_gmns(arguments: Namespace, console: Console) -> None:
-    from clogit_plugin.project.gmns.importing import GmnsOptions, import_gmns
-
-    options = GmnsOptions(
-        arguments.length_unit,
-        arguments.speed_unit,
-        arguments.crs,
-        arguments.centroids or (),
-        arguments.one_way,
-        arguments.ban_unlisted_turns,
-    )
-    made = import_gmns(arguments.folder, arguments.project, options)
-    matrix = "" if made.demand else "--matrix FILE "
-    step = f'Next:\n  clogit assign "{arguments.project}" {matrix}--theta 2 --beta 0.5 --name RESULT'
-    if made.lacks_values:
-        step = f'Some links have no time or no capacity. Next:\n  clogit link-types "{arguments.project}"'
-    console.say(f"Made {arguments.project}: {made.summary()}\n{step}")
 
 
 def _link_types(arguments: Namespace, console: Console) -> None:

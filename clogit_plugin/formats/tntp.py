@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from itertools import chain, islice
 from pathlib import Path
 
@@ -11,6 +11,7 @@ import pandas as pd
 
 from clogit_plugin.errors import InputError, counted, first_few, warn
 from clogit_plugin.formats import limits
+from clogit_plugin.formats.account import Account
 from clogit_plugin.formats.cells import Cells, decimal_mark, looks_like_number
 from clogit_plugin.formats.files import PathLike, reading
 from clogit_plugin.formats.geojson import read_points
@@ -23,6 +24,9 @@ _LINK_COLUMNS = ("a_node", "b_node", "capacity", "length", "free_flow_time", "b"
 _REQUIRED_LINK_COLUMNS = _LINK_COLUMNS[:7]
 _HEADINGS = {"init_node": "a_node", "term_node": "b_node"}
 _COST_TAGS = {"toll": "TOLL FACTOR", "length": "DISTANCE FACTOR"}
+_KNOWN_TAG = re.compile(
+    r"NUMBER OF .*|FIRST THRU NODE|(TOLL|DISTANCE) FACTOR|ORIGINAL HEADER|END OF METADATA"
+)
 _TAG = re.compile(r"<([^<>]*)>(.*)")
 _ORIGIN = re.compile(r"origin\s*:?\s*([^\s:;]*)[\s:;]*", re.IGNORECASE)
 _TOTAL_TOLERANCE = 1e-4  # headers round the total, and rows round each entry
@@ -36,6 +40,7 @@ class TntpNetwork:
     links: pd.DataFrame
     number_of_zones: int | None
     first_thru_node: int | None
+    account: Account = field(default_factory=Account)  # of all but the tolls
 
 
 def read_network(path: PathLike) -> TntpNetwork:
@@ -63,7 +68,7 @@ def read_network(path: PathLike) -> TntpNetwork:
     # Many files count nodes that no link uses, so only too low a figure is a sign of trouble.
     if stated_nodes is not None and stated_nodes < nodes:
         warn(f"{file} states {stated_nodes:,} nodes but its links join {nodes:,}. All of them were read.")
-    return TntpNetwork(links, zones, header.count("FIRST THRU NODE"))
+    return TntpNetwork(links, zones, header.count("FIRST THRU NODE"), _account(header, columns))
 
 
 def read_trips(path: PathLike) -> Matrix:
@@ -103,13 +108,13 @@ def read_cost_factors(net: PathLike, trips: PathLike | None) -> dict[str, float]
     for path in filter(None, (net, trips)):
         with reading(path, limits.MAX_TEXT_BYTES) as file:
             header, _ = _split_header(file)
-        for field, tag in _COST_TAGS.items():
+        for name, tag in _COST_TAGS.items():
             if (factor := header.factor(tag)) is not None:
-                if factors.get(field, factor) != factor:
+                if factors.get(name, factor) != factor:
                     warn(
-                        f"<{tag}> is {factors[field]:g} in {net} and {factor:g} in {trips}. The latter holds."
+                        f"<{tag}> is {factors[name]:g} in {net} and {factor:g} in {trips}. The latter holds."
                     )
-                factors[field] = factor
+                factors[name] = factor
     return factors
 
 
@@ -170,6 +175,28 @@ class _Header:
     def _cell(self, tag: str) -> Cells:
         line, text = self.tags[tag]
         return Cells.of(self.file, [text], [line])
+
+
+def _account(header: _Header, columns: list[Cells]) -> Account:
+    account, file = Account(), header.file
+    names = _link_column_names(header.last_comment)
+    if names == _LINK_COLUMNS:
+        names += ("link_type",)
+    place = {name: f"column {number}" for number, name in enumerate(names, start=1)}
+    account.read("a_node, b_node", file, [place["a_node"], place["b_node"]], "each row is one direction")
+    account.read("capacity", file, [place["capacity"]], "for all lanes")
+    for name in ("length", "free_flow_time"):
+        account.read(name, file, [place[name]], "in the file's unit, which TNTP does not state")
+    account.read("b, power", file, [place["b"], place["power"]], "as BPR's alpha and beta")
+    for index, cells in enumerate(columns):
+        name = names[index] if index < len(names) else f"column {index + 1}"
+        if name not in (*_REQUIRED_LINK_COLUMNS, "toll"):
+            is_idle = cells.matches(r"^0([.,]0*)?$").all()
+            account.left_column(file, name, may_matter=not is_idle and name not in ("speed", "link_type"))
+    for tag in header.tags:
+        if not _KNOWN_TAG.fullmatch(tag):
+            account.left_column(file, f"<{tag}>", may_matter=True)
+    return account
 
 
 def _split_header(file: Path) -> tuple[_Header, Iterator[Line]]:

@@ -2,38 +2,47 @@
 
 import re
 from collections.abc import Mapping, Sequence
+from pathlib import Path
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from clogit_plugin.errors import InputError, first_few, suggestion
+from clogit_plugin.errors import InputError, first_few, suggestion, warn
+from clogit_plugin.formats.account import Account, is_label, plain_name
 from clogit_plugin.formats.cells import decimal_mark
 from clogit_plugin.formats.files import PathLike, reading
 from clogit_plugin.formats.limits import MAX_TEXT_BYTES
-from clogit_plugin.formats.table import find_column, heading_key, read_table
+from clogit_plugin.formats.table import Table, find_column, heading_key, read_table
+from clogit_plugin.formats.units import MINUTES, unit_in_heading
 
 NODES, LINKS = ["from_node", "via_node", "to_node"], ["from_link", "to_link"]
 _BAN = r"(?i)^(ban|banned|\+?inf|\+?infinity)$"
 _MODE_SEPARATORS = r"""[,;|/+()\[\]'"]"""
+_HARMLESS = re.compile(r"(.*_)?(id|fid|objectid)|geometry|wkt|(turn_)?type|movement|(.*_)?(volume|count)")
+_UNUSED_ADVICE = "A turn restriction holds all the time, for the modes that `modes` names or else for all."
 _EXPECTED = (
     "Turn restrictions need the columns from_node, via_node and to_node, or from_link and to_link, and "
     "penalty, which is empty for a ban."
 )
 
 
-def read_turn_table(source: PathLike | Sequence[Mapping[str, Any]]) -> pd.DataFrame:
-    """From a file, or from the rows that a run file lists."""
+def read_turn_table(
+    source: PathLike | Sequence[Mapping[str, Any]], account: Account | None = None
+) -> pd.DataFrame:
+    """From a file, or from the rows that a run file lists. `account` is told what a file's columns gave."""
     if isinstance(source, list):
         return checked_turns(pd.DataFrame([_listed_row(row) for row in source], dtype=object))
     with reading(source, MAX_TEXT_BYTES) as file:  # type: ignore[arg-type]
         first = ("fromnode", "fromnodeid", "fromlink", "fromlinkid")
         table = read_table(file, [lambda row, _: find_column(row, first)], _EXPECTED)
         frame = pd.DataFrame(index=range(table.height))
+        used: dict[str, int] = {}
         for name in (*NODES, *LINKS, "penalty", "modes"):
             headings = ("modes", "modesid", "mode") if name == "modes" else _id_headings(name)
             if (index := find_column(table.header, headings, file)) is None:
                 continue
+            used[name] = index
             cells = table.column(index)
             is_empty = cells.is_missing() | cells.matches(_BAN) if name == "penalty" else cells.is_missing()
             rows = np.flatnonzero(~is_empty)
@@ -45,7 +54,26 @@ def read_turn_table(source: PathLike | Sequence[Mapping[str, Any]]) -> pd.DataFr
                 mark = decimal_mark([given], table.delimiter)
                 values = given.numbers(mark, name) if name == "penalty" else given.ids(mark, name)
                 frame.loc[rows, name] = values.tolist()
-    return checked_turns(frame)
+    turns = checked_turns(frame)
+    _account_for(file, table, used, account or Account())
+    return turns
+
+
+def _account_for(file: Path, table: Table, used: Mapping[str, int], account: Account) -> None:
+    for name, index in used.items():
+        how = "in the unit of the time field; empty is a ban" if name == "penalty" else ""
+        account.read(name, file, [table.header[index]], how)
+    for index, heading in enumerate(table.header):
+        if index not in used.values() and heading and not table.column(index).is_missing().all():
+            account.left_column(file, heading, may_matter=_may_matter(heading))
+    account.warn(_UNUSED_ADVICE)
+    heading = table.header[used["penalty"]]
+    if unit_in_heading(heading, MINUTES) not in (None, "min"):
+        warn(f"{file} has {heading!r}, but penalties are taken in the unit of the time field. Check that.")
+
+
+def _may_matter(heading: str) -> bool:
+    return not (is_label(heading) or _HARMLESS.fullmatch(plain_name(heading)))
 
 
 def _id_headings(name: str) -> tuple[str, str]:
@@ -70,6 +98,11 @@ def checked_turns(frame: pd.DataFrame) -> pd.DataFrame:
         raise InputError(f"{_EXPECTED} They have {first_few(frame.columns, 20)}.")
     if "mode" in frame:  # passed over, it would make a row hold for all modes
         frame["modes"] = frame["modes"].combine_first(frame["mode"]) if "modes" in frame else frame["mode"]
+    account = Account()
+    for name in frame.columns.difference([*NODES, *LINKS, "penalty", "modes", "mode"]):
+        if frame[name].notna().any():
+            account.left_column("the turn restrictions", name, may_matter=_may_matter(name))
+    account.warn(_UNUSED_ADVICE)
     frame = frame.reindex(columns=[*NODES, *LINKS, "penalty", "modes"])
     try:
         table = pd.DataFrame(

@@ -12,6 +12,7 @@ from clogit_plugin.errors import Findings, InputError, first_few
 from clogit_plugin.inputs.delay import FUNCTIONS, NetworkDelay, Parameter, network_delay
 from clogit_plugin.inputs.graphs import ClassGraph
 from clogit_plugin.inputs.links import LinkIndex
+from clogit_plugin.inputs.own_delay import own_delays
 from clogit_plugin.inputs.request import ClassRequest, LinkDelay, Request
 
 _LARGEST = 1e100  # sums of anything larger could overflow
@@ -115,8 +116,9 @@ def read_delay(
     if request.null_advice and (usable & ~sound).any():
         findings.problems[-1] += f" {request.null_advice}"
     of_run = LinkDelay("", [], request.vdf, {name: [value] for name, value in request.vdf_parameters.items()})
-    delays, chosen = [of_run, *request.link_delays], np.zeros(len(links), np.int64)
-    for number, each in enumerate(request.link_delays, start=1):
+    delays = [of_run, *own_delays(request, graphs, findings), *request.link_delays]
+    chosen = np.zeros(len(links), np.int64)
+    for number, each in enumerate(delays[1:], start=1):
         with findings.collecting():
             chosen[links.marked(each.links, f"The delay function of {each.owner}")] = number
     parameters: dict[str, Floats] = {}

@@ -91,6 +91,16 @@ def write_database(
         add_triggers(connection, logger, "network")
 
 
+def write_zones(file: Path, shapes: pd.Series) -> None:
+    from aequilibrae.utils.spatialite_utils import connect_spatialite
+
+    with closing(connect_spatialite(file)) as connection, connection:
+        connection.executemany(
+            "INSERT INTO zones (zone_id, geometry) VALUES (?, CastToMultiPolygon(GeomFromWKB(?, 4326)))",
+            zip(shapes.index.tolist(), shapely.to_wkb(shapes.to_numpy()), strict=True),
+        )
+
+
 def _lines(shapes: pd.Series | None, starts: Points, ends: Points) -> Any:
     """Each ends exactly on its nodes, which is how AequilibraE knows them."""
     lines = shapely.linestrings(np.stack([starts, ends], axis=1))

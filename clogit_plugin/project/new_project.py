@@ -19,7 +19,7 @@ from clogit_plugin.formats.omx import write_omx
 from clogit_plugin.project import parameters_file
 from clogit_plugin.project.folder import DATABASE
 from clogit_plugin.project.network_tables import checked_tables
-from clogit_plugin.project.new_database import Turns, write_database
+from clogit_plugin.project.new_database import Turns, write_database, write_zones
 from clogit_plugin.project.project_settings import write_project_settings
 from clogit_plugin.project.spatialite import spatialite_problem
 
@@ -37,13 +37,15 @@ def create_project(
     coordinates: str | None = None,
     mode_names: Mapping[str, str] | None = None,
     turns: Turns | None = None,
+    zone_shapes: pd.Series | None = None,
 ) -> None:
     """Create the whole project in `folder`, which must be new or empty, or leave nothing behind.
 
     `links` has link_id, a_node, b_node, direction and any numeric fields; optionally also modes (default
     "c"), link_type, name, gmns_link_id, and geometry in degrees from a_node to b_node. `nodes` has node_id,
     is_centroid, and optionally lon, lat and gmns_node_id. `coordinates` is recorded in the `about` table as
-    clogit_coordinates; by default it is "geographic", or "schematic" without lon and lat.
+    clogit_coordinates; by default it is "geographic", or "schematic" without lon and lat. `zone_shapes` are
+    polygons in degrees, by zone.
     """
     check_can_create(folder)
     links, nodes = checked_tables(links, nodes)
@@ -53,6 +55,8 @@ def create_project(
     with new_folder(folder) as draft:
         _write_files(draft, Path(folder).resolve(), matrices, settings)
         write_database(draft / DATABASE, links, nodes, matrices, coordinates, mode_names or {}, turns)
+        if zone_shapes is not None:
+            write_zones(draft / DATABASE, zone_shapes)
 
 
 @contextmanager

@@ -1,29 +1,16 @@
 """Making an AequilibraE project from TNTP files."""
 
-from dataclasses import dataclass
-
 from clogit_plugin.errors import Findings
 from clogit_plugin.formats import tntp
 from clogit_plugin.formats.files import PathLike
-from clogit_plugin.project.new_project import check_can_create, create_project
+from clogit_plugin.project.imports.model import DEMAND, ImportedNetwork
+from clogit_plugin.project.new_project import check_can_create
 from clogit_plugin.project.tntp_tables import tntp_tables
-
-
-@dataclass(frozen=True)
-class ImportSummary:
-    links: int
-    nodes: int
-    zones: int
-    od_pairs: int  # cells with trips, the intrazonal ones included
-    trips: float
-    through_centroids: bool
-    coordinates: str  # "schematic", "scaled" or "geographic"
-    has_fixed_cost: bool = False
 
 
 def import_tntp(
     net: PathLike, trips: PathLike | None, project: PathLike, nodes: PathLike | None = None
-) -> ImportSummary:
+) -> ImportedNetwork:
     """Create the project, with the trips as the matrix `demand` and the settings that a run needs."""
     findings = Findings()
     with findings.collecting():
@@ -38,18 +25,18 @@ def import_tntp(
 
     factors = tntp.read_cost_factors(net, trips)
     tables = tntp_tables(network, demand, positions, factors)
-    matrices = {} if tables.demand is None else {"demand": tables.demand}
-    create_project(
-        project, tables.links, tables.nodes, matrices, tables.settings, coordinates=tables.coordinates
-    )
-    cores = [matrix.cores["demand"] for matrix in matrices.values()]
-    return ImportSummary(
-        links=len(tables.links),
-        nodes=len(tables.nodes),
-        zones=int(tables.nodes.is_centroid.sum()),
-        od_pairs=sum(int((core != 0).sum()) for core in cores),
-        trips=float(sum(core.sum() for core in cores)),
-        through_centroids=tables.settings["through_centroids"],
-        coordinates=tables.coordinates,
-        has_fixed_cost="fixed_cost" in tables.settings,
-    )
+    account = network.account
+    if priced := [f"{factor:g} × {name}" for name, factor in factors.items() if factor]:
+        account.read("fixed_cost", str(net), how=f"{' + '.join(priced)}, which runs add to the time")
+    if network.links.toll.any() and not factors.get("toll"):
+        account.left_column(str(net), "toll", may_matter="toll" not in factors)
+    if trips is not None:
+        account.read("matrix demand", str(trips), how="its entries, as trips")
+    if nodes is not None:
+        is_placed = tables.coordinates == "geographic"
+        account.read("position", str(nodes), how="in degrees" if is_placed else "in no known system")
+    matrices = {} if tables.demand is None else {DEMAND: tables.demand}
+    made = ImportedNetwork(tables.links, tables.nodes, tables.settings, tables.coordinates, account, matrices)
+    made.give_warnings(of_unused="Tolls count with a <TOLL FACTOR>, or once fixed_cost names the field toll.")
+    made.create(project)
+    return made

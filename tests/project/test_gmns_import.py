@@ -207,7 +207,6 @@ def test_a_movement_for_buses_is_banned_to_cars(gmns):
         ({"link": ("true", "maybe")}, {}, "directed must be true or false"),
         ({"link": (",66,", ",-66,")}, {}, "free_speed cannot be negative"),
         ({"node": ("8,0,", "7,0,")}, {}, "each node_id must occur once"),
-        ({"node": ("8,0,", "8,7,")}, {}, "several nodes for the zones 7"),
         ({"demand": ("7,7,3", "8,7,3")}, {}, "trips for 1 zone that the network has no centroid for: 8"),
         ({}, {"length_unit": "furlong"}, "--length-unit as one of m, km, ft, mi"),
         ({}, {"crs": "nowhere"}, "not a known coordinate system"),

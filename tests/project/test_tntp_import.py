@@ -15,7 +15,7 @@ from clogit_plugin.formats.omx import read_omx
 from clogit_plugin.formats.tntp import TntpNetwork
 from clogit_plugin.project.project_settings import read_project_settings
 from clogit_plugin.project.spatialite import spatialite_problem
-from clogit_plugin.project.tntp_import import ImportSummary, import_tntp
+from clogit_plugin.project.tntp_import import import_tntp
 from clogit_plugin.project.tntp_tables import tntp_tables
 
 pytestmark = pytest.mark.filterwarnings("error::clogit_plugin.errors.CLogitWarning")
@@ -80,7 +80,10 @@ def test_an_import(tmp_path):
     net, trips, project = tmp_path / "net.tntp", tmp_path / "trips.tntp", tmp_path / "project"
     net.write_text("<FIRST THRU NODE> 3\n1 9 100 2 3 0.15 4 0 7 1;\n9 2 200 5 0 0 0 0 0 1;\n")
     trips.write_text("Origin 1\n1 : 2; 2 : 5.5;\n")
-    assert import_tntp(net, trips, project) == ImportSummary(2, 3, 2, 2, 7.5, False, "schematic")
+    with pytest.warns(CLogitWarning, match="may change a result: toll in net.tntp"):
+        made = import_tntp(net, trips, project)
+    assert (len(made.links), len(made.nodes), made.zones, made.trips) == (2, 3, 2, 7.5)
+    assert (made.settings["through_centroids"], made.coordinates) == (False, "schematic")
     assert query(project, f"SELECT link_id, direction, modes, {FIELDS} FROM links") == [
         (1, 1, "c", 1, 9, 100, 2, 3, 0.15, 4, 7),
         (2, 1, "c", 9, 2, 200, 5, 0, 0, 0, 0),
@@ -104,7 +107,7 @@ def test_public_networks_keep_their_links_and_trips(tmp_path, net):
     ]
     expected = np.array(rows, dtype=float)[:, [0, 1, 2, 3, 4, 5, 6, 8]]
     np.testing.assert_array_equal(query(tmp_path, f"SELECT {FIELDS} FROM links ORDER BY link_id"), expected)
-    assert query(tmp_path, "SELECT count(DISTINCT geometry) FROM nodes") == [(summary.nodes,)]
+    assert query(tmp_path, "SELECT count(DISTINCT geometry) FROM nodes") == [(len(summary.nodes),)]
     if trips:
         demand = np.zeros((summary.zones, summary.zones))
         for block in trips.read_text().split("Origin")[1:]:
@@ -123,5 +126,5 @@ def test_toll_and_distance_factors_count_in_route_choice(tmp_path, in_net, in_tr
     net, trips, project = tmp_path / "net.tntp", tmp_path / "trips.tntp", tmp_path / "project"
     net.write_text(f"<FIRST THRU NODE> 1\n{in_net}\n1 2 100 5 10 0 4 0 2 1;\n1 2 100 1 10 0 4 0 0 1;\n")
     trips.write_text(f"{in_trips}\nOrigin 1\n2 : 100;\n")
-    assert import_tntp(net, trips, project).has_fixed_cost
+    assert "fixed_cost" in import_tntp(net, trips, project).settings
     assert run(project, name="r", theta=0.5).results().PCE_tot[1] == pytest.approx(11.92, abs=0.005)

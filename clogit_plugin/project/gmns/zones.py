@@ -1,79 +1,100 @@
-"""Which GMNS nodes are centroids, and the numbers that nodes and links get in the project."""
+"""Which GMNS nodes are centroids, and which zones need a centroid of their own."""
 
-import re
 from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from clogit_plugin.core.arrays import Flags, Integers
-from clogit_plugin.errors import InputError, counted, first_few, warn
-from clogit_plugin.project.gmns.files import GmnsFile
+from clogit_plugin.errors import counted, first_few, warn
+from clogit_plugin.formats.columns import Columns
+from clogit_plugin.project.imports.numbering import as_numbers, chosen_nodes, node_numbers
 
-_RANGE = re.compile(r"([0-9]{1,18})[-–]([0-9]{1,18})")
 _ADVICE = "Name the centroids with --centroids, or mark them in a column is_centroid."
 
 
-def as_numbers(ids: pd.Series) -> Integers:
-    """0 for an ID that is no positive whole number."""
-    return np.array([int(text) if re.fullmatch("[0-9]{1,17}", text) else 0 for text in ids], np.int64)
+class Zoning(NamedTuple):
+    """The arrays are by node of the file, and then by new centroid."""
+
+    numbers: Integers
+    is_centroid: Flags
+    stands_for: Integers  # the row of the node that takes over this one's links, mostly its own
+    loaded_from: Integers  # the row of the new centroid that is to be joined to this node, or -1
 
 
-def numbered(wanted: Integers, rank: Integers | None = None) -> Integers:
-    """Each keeps the number that it wants if that is free, those of higher `rank` before the others."""
-    order = np.arange(len(wanted)) if rank is None else np.argsort(-rank, kind="stable")
-    refused = order[(wanted[order] == 0) | pd.Index(wanted[order]).duplicated()]
-    numbers = wanted.copy()
-    numbers[refused] = wanted.max() + 1 + np.arange(len(refused))
-    return numbers
-
-
-def number_nodes(nodes: GmnsFile, demand_zones: Integers, chosen: Sequence[str]) -> tuple[Integers, Flags]:
-    """A centroid takes the number of its zone, because matrices are matched to centroids by that."""
+def read_zoning(nodes: Columns, demand_zones: Integers, chosen: Sequence[str], always_loads: bool) -> Zoning:
+    """With `always_loads`, a zone_id is never just the zone that a node lies in."""
     ids, zone_ids = nodes.ids("node_id"), nodes.ids("zone_id", needed=False).replace(["0", "-1"], "")
     own, zones = as_numbers(ids), as_numbers(zone_ids)
     marked = nodes.says("is_centroid", True) | nodes.cells("node_type").matches("^(zone.?)?centroid$")
     has_zone = (zone_ids != "").to_numpy()
     if chosen:
-        is_centroid = _chosen(ids, own, chosen)
+        is_centroid = chosen_nodes(ids, chosen)
+        nodes.use("centroids", "zone_id", "is_centroid", how="as far as --centroids names them")
     elif marked.any():
         is_centroid = marked
+        nodes.use("centroids", "is_centroid", "node_type", "zone_id")
     elif has_zone.any() and zone_ids[has_zone].is_unique:
         is_centroid = has_zone
+        nodes.use("centroids", "zone_id")
+    elif has_zone.any() and (always_loads or not _are_numbered_as_zones(own, zones)):
+        return _with_new_centroids(nodes, own, zone_ids)
     else:
         is_centroid = _numbered_as_zones(nodes, own, zones, demand_zones)
+        nodes.use("centroids", "zone_id", how="the nodes that are numbered like zones")
+
+    stands_for = np.arange(len(nodes))
     by_zone = is_centroid & (zones > 0)
     if pd.Index(zones[by_zone]).has_duplicates:
-        _check_nodes_are_zones(nodes, own[is_centroid], zones[is_centroid])
-        by_zone[:] = False
-    return numbered(np.where(by_zone, zones, own), is_centroid.astype(np.int64) + by_zone), is_centroid
+        is_named = bool(chosen) or marked.any()
+        if not is_named or (
+            not always_loads and _are_numbered_as_zones(own[is_centroid], zones[is_centroid])
+        ):
+            zones = np.zeros_like(zones)
+        else:
+            stands_for = _merged(nodes, zones, by_zone)
+            is_centroid = is_centroid & (stands_for == np.arange(len(nodes)))
+    return Zoning(node_numbers(own, zones, is_centroid), is_centroid, stands_for, np.full(len(nodes), -1))
 
 
-def _chosen(ids: pd.Series, own: Integers, chosen: Sequence[str]) -> Flags:
-    found = np.zeros(len(ids), bool)
-    for word in chosen:
-        named = (ids == word).to_numpy()
-        if not named.any() and (ends := _RANGE.fullmatch(word)):
-            named = (own >= max(int(ends[1]), 1)) & (own <= int(ends[2]))
-        if not named.any():
-            raise InputError(f"--centroids {word} names no node. Give node IDs, or ranges such as 1-999.")
-        found |= named
-    return found
-
-
-def _check_nodes_are_zones(nodes: GmnsFile, own: Integers, zones: Integers) -> None:
-    """Where zone_id is the zone that a node lies in, most zones must have a node of their own number."""
+def _are_numbered_as_zones(own: Integers, zones: Integers) -> bool:
+    """Where zone_id is the zone that a node lies in, most zones have a node of their own number."""
     distinct = np.unique(zones[zones > 0])
-    if len(distinct) and np.isin(distinct, own[own == zones]).mean() <= 0.5:
-        shared = distinct[np.unique(zones[zones > 0], return_counts=True)[1] > 1]
-        raise InputError(
-            f"{nodes.path} has several nodes for the zones {first_few(shared)}, and a zone needs exactly one "
-            f"centroid. {_ADVICE}"
-        )
+    return len(distinct) > 0 and np.isin(distinct, own[own == zones]).mean() > 0.5
 
 
-def _numbered_as_zones(nodes: GmnsFile, own: Integers, zones: Integers, demand_zones: Integers) -> Flags:
-    _check_nodes_are_zones(nodes, own, zones)
+def _with_new_centroids(nodes: Columns, own: Integers, zone_ids: pd.Series) -> Zoning:
+    """The nodes are junctions of the streets, so even a zone's only node must stay open to other trips."""
+    zone_of_node, distinct = pd.factorize(zone_ids.mask(zone_ids == ""))
+    shared = distinct[np.bincount(zone_of_node[zone_of_node >= 0]) > 1]
+    warn(
+        f"{nodes.path} has several nodes for the zones {first_few(shared)}. Each zone gets a new centroid, "
+        "joined to its nodes by connectors that take no time and that no route passes through. If zone_id "
+        "only says where a node lies, name the centroids with --centroids."
+    )
+    nodes.use("centroids", "zone_id", how="a new one for each zone, joined to its nodes")
+    is_centroid = np.arange(len(nodes) + len(distinct)) >= len(nodes)
+    wanted = np.r_[own, as_numbers(pd.Series(distinct))]
+    loaded_from = np.r_[
+        np.where(zone_of_node >= 0, len(nodes) + zone_of_node, -1), np.full(len(distinct), -1)
+    ]
+    return Zoning(node_numbers(wanted, wanted, is_centroid), is_centroid, np.arange(len(wanted)), loaded_from)
+
+
+def _merged(nodes: Columns, zones: Integers, by_zone: Flags) -> Integers:
+    """Behind a new centroid these would be ordinary nodes, and routes could cut through their connectors."""
+    stands_for, rows = np.arange(len(zones)), np.flatnonzero(by_zone)
+    stands_for[rows] = pd.Series(rows).groupby(zones[rows]).transform("first")
+    shared = np.unique(zones[stands_for != np.arange(len(zones))])
+    warn(
+        f"{nodes.path} has several centroids for the zones {first_few(shared)}. The first of each takes over "
+        "the connectors of the others, with their own lengths and times."
+    )
+    return stands_for
+
+
+def _numbered_as_zones(nodes: Columns, own: Integers, zones: Integers, demand_zones: Integers) -> Flags:
     found = (own > 0) & ((own == zones) | np.isin(own, demand_zones))
     if not found.any():
         warn(f"{nodes.path} marks no centroids, and an assignment needs them. {_ADVICE}")

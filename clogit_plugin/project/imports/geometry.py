@@ -1,4 +1,4 @@
-"""The positions of GMNS nodes and the shapes of their links, in degrees."""
+"""The positions of nodes and the shapes of their links, in degrees."""
 
 from dataclasses import dataclass
 from pathlib import Path
@@ -9,12 +9,11 @@ import pandas as pd
 import pyproj
 import shapely
 
-from clogit_plugin.core.arrays import Floats, Integers
+from clogit_plugin.core.arrays import Flags, Floats, Integers
 from clogit_plugin.errors import InputError, counted, first_few, warn
-from clogit_plugin.project.gmns.files import GmnsFile, open_file
 from clogit_plugin.project.node_layout import Points, look_like_degrees, scaled_into_box
 
-_DEGREES = "EPSG:4326"
+DEGREES = "EPSG:4326"
 _AREA_MARGIN_DEGREES = 3.0
 
 
@@ -24,53 +23,86 @@ class Geometry:
     shapes: Any  # by link, from its first node to its second; None where an end has no position
     metres: Floats  # by link; NaN where that is not known
     kind: str  # "geographic", "scaled" or "schematic"
+    system: str = ""  # for the account
 
 
-def read_geometry(
-    folder: Path, nodes: GmnsFile, links: GmnsFile, tails: Integers, heads: Integers, crs: str | None
+def placed_network(
+    points: Points,
+    shapes: Any,
+    tails: Integers,
+    heads: Integers,
+    crs: str | None,
+    node_ids: pd.Series,
+    file: Path,
 ) -> Geometry:
-    points = np.column_stack([nodes.numbers("x_coord"), nodes.numbers("y_coord")])
-    known, metres = ~np.isnan(points).any(axis=1), np.full(len(links), np.nan)
+    """`points` and `shapes` are in the system `crs`, and `file` is where the points are from."""
+    points, known = points.copy(), ~np.isnan(points).any(axis=1)
+    metres = np.full(len(tails), np.nan)
     points[~known] = np.nan
     if not known.any() or not np.ptp(points[known], axis=0).any():
-        return Geometry(np.full_like(points, np.nan), np.full(len(links), None), metres, "schematic")
+        return Geometry(np.full_like(points, np.nan), np.full(len(tails), None), metres, "schematic")
     if not known.all():
         warn(
-            f"{nodes.path} has no position for {counted(int((~known).sum()), 'node')}: "
-            f"{first_few(nodes.ids('node_id')[~known])}. Each is drawn beside the nearest node that has one."
+            f"{file} has no position for {counted(int((~known).sum()), 'node')}: "
+            f"{first_few(node_ids[~known])}. Each is drawn beside the nearest node that has one."
         )
-    corners, link = _corners(_stated_shapes(folder, links), points[tails], points[heads])
+    corners, link = _corners(shapes.copy(), points[tails], points[heads])
     if crs is None and not look_like_degrees(points[known]):
         warn(
-            f"The coordinates of {nodes.path} are not degrees, and no system is stated. The network keeps "
+            f"The coordinates of {file} are not degrees, and no system is stated. The network keeps "
             "its shape but not its place, and its units cannot be checked. Give the system with --crs."
         )
-        placed, kind = scaled_into_box(np.vstack([points, corners])), "scaled"
+        placed, kind, system = scaled_into_box(np.vstack([points, corners])), "scaled", "in no known system"
     else:
-        placed, kind = _in_degrees(np.vstack([points, corners]), crs or _DEGREES), "geographic"
+        placed, kind = in_degrees(np.vstack([points, corners]), crs or DEGREES), "geographic"
+        system = f"in {system_named(crs or DEGREES).name}"
     points, corners = placed[: len(points)], placed[len(points) :]
-    shapes = shapely.linestrings(corners, indices=link, out=np.full(len(links), None))
+    shapes = shapely.linestrings(corners, indices=link, out=np.full(len(tails), None))
     if kind == "geographic":
         steps = pyproj.Geod(ellps="WGS84").line_lengths(*corners.T) * (np.diff(link) == 0)
-        metres[link] = np.bincount(link[1:], steps, len(links))[link]
-    return Geometry(points, shapes, metres, kind)
+        metres[link] = np.bincount(link[1:], steps, len(tails))[link]
+    return Geometry(points, shapes, metres, kind, system)
 
 
-def _stated_shapes(folder: Path, links: GmnsFile) -> Any:
-    text, shared = links.text("geometry", "wkt"), links.ids("geometry_id", needed=False)
-    wanted = (text == "") & (shared != "")
-    if wanted.any() and (file := open_file(folder, "geometry", ["geometry_id", "geometry"])):
-        by_id = dict(zip(file.ids("geometry_id"), file.text("geometry"), strict=True))
-        text = text.mask(wanted, shared.map(by_id).fillna(""))
+def lines_in_wkt(text: pd.Series, expected: pd.Series, link_ids: pd.Series, file: Path) -> Any:
+    """None for a link without a line, with a warning if one was `expected`."""
     shapes = shapely.from_wkt(text.to_numpy(object), on_invalid="ignore")
-    is_line = (shapely.get_dimensions(shapes) == 1) & np.isfinite(shapely.length(shapes))
-    is_line &= ~shapely.is_empty(shapes)
-    if (broken := pd.Series(~is_line) & (wanted | (text != ""))).any():
+    is_line = are_lines(shapes)
+    if (broken := pd.Series(~is_line) & expected).any():
         warn(
-            f"{links.path}: {counted(int(broken.sum()), 'link')} name a geometry that is missing or is no "
-            f"line in WKT, and are drawn straight: {first_few(links.ids('link_id')[broken])}."
+            f"{file}: {counted(int(broken.sum()), 'link')} name a geometry that is missing or is no "
+            f"line in WKT, and are drawn straight: {first_few(link_ids[broken])}."
         )
     return np.where(is_line, shapely.line_merge(np.where(is_line, shapes, None)), None)
+
+
+def are_lines(shapes: Any) -> Flags:
+    return (
+        (shapely.get_dimensions(shapes) == 1)
+        & np.isfinite(shapely.length(shapes))
+        & ~shapely.is_empty(shapes)
+    )
+
+
+def system_named(crs: str) -> pyproj.CRS:
+    try:
+        return pyproj.CRS.from_user_input(f"EPSG:{crs}" if crs.isdigit() else crs)
+    except pyproj.exceptions.ProjError:
+        raise _unknown_system(crs) from None
+
+
+def transformed(points: Points, source: str, target: str) -> Points:
+    try:
+        transformer = pyproj.Transformer.from_crs(system_named(source), system_named(target), always_xy=True)
+    except pyproj.exceptions.ProjError:
+        raise _unknown_system(source) from None
+    return np.column_stack(transformer.transform(*points.T))
+
+
+def _unknown_system(crs: str) -> InputError:
+    return InputError(
+        f"{crs!r:.60} is not a known coordinate system. Give one with --crs, such as EPSG:3735."
+    )
 
 
 def _corners(shapes: Any, starts: Points, ends: Points) -> tuple[Points, Integers]:
@@ -88,16 +120,8 @@ def _corners(shapes: Any, starts: Points, ends: Points) -> tuple[Points, Integer
     return shapely.get_coordinates(np.where(backward, shapely.reverse(shapes), shapes), return_index=True)
 
 
-def _in_degrees(points: Points, crs: str) -> Points:
-    try:
-        system = pyproj.CRS.from_user_input(f"EPSG:{crs}" if crs.isdigit() else crs)
-        placed = np.column_stack(
-            pyproj.Transformer.from_crs(system, _DEGREES, always_xy=True).transform(*points.T)
-        )
-    except pyproj.exceptions.ProjError:
-        raise InputError(
-            f"{crs!r:.60} is not a known coordinate system. Give one with --crs, such as EPSG:3735."
-        ) from None
+def in_degrees(points: Points, crs: str) -> Points:
+    system, placed = system_named(crs), transformed(points, crs, DEGREES)
     known = ~np.isnan(points[:, 0])
     placed[~known] = np.nan
     if not (np.abs(placed[known]) <= (180, 90)).all():

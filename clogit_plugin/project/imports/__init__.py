@@ -1,0 +1,1 @@
+"""What the importers of GMNS, TNTP and GIS layers share."""

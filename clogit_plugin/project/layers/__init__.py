@@ -1,0 +1,1 @@
+"""Makes a project from GIS layers or tables with columns of any names."""
