@@ -9,10 +9,12 @@ from itertools import combinations
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from clogit_plugin.core.options import NO_THETA, ChoiceOptions, SearchOptions, SolverOptions
 from clogit_plugin.engine.pipeline import Pipeline
 from clogit_plugin.errors import CLogitWarning, Findings, InputError
+from clogit_plugin.formats.account import Account
 from clogit_plugin.formats.files import PathLike
 from clogit_plugin.formats.link_table import read_link_table
 from clogit_plugin.formats.matrix import Matrix
@@ -79,7 +81,7 @@ def request_of(folder: ProjectFolder, settings: RunSettings, findings: Findings)
         with findings.collecting():
             warm_start = warm_start_from(folder, settings.warm_start)
         with findings.collecting():
-            listed = read_turn_table(settings.turn_restrictions) if settings.turn_restrictions else None
+            listed = _listed_turns(settings, folder)
             turns = turn_rules(folder, listed, settings.allow_uturns)
         for each in settings.classes:
             with findings.collecting():
@@ -117,6 +119,16 @@ def request_of(folder: ProjectFolder, settings: RunSettings, findings: Findings)
         folder=folder,
         started=started,
     )
+
+
+def _listed_turns(settings: RunSettings, folder: ProjectFolder) -> pd.DataFrame | None:
+    if not settings.turn_restrictions:
+        return None
+    account = Account()
+    table = read_turn_table(settings.turn_restrictions, account)
+    if account.sources:
+        folder.logger().info("Turn restrictions. %s", account.text())
+    return table
 
 
 def _shared_trips(settings: RunSettings) -> list[str]:
