@@ -97,7 +97,8 @@ def sum_over_period(
     rows: pd.DataFrame, intervals: Intervals, stated: Period | None
 ) -> tuple[pd.DataFrame, Period]:
     """A row for each site that was counted all through the period. One that was never counted has NaN."""
-    source, period = intervals.begins.source, stated or intervals.whole_period()
+    source = intervals.begins.source
+    period = stated or intervals.whole_period()
     has_count = rows["count"].notna()
     is_used = has_count & intervals.within(period)
     by_site = pd.DataFrame(

@@ -1,5 +1,6 @@
 """Tables of traffic counts. IDs stay text here, because only a network can say what they name."""
 
+import unicodedata
 from contextlib import suppress
 from dataclasses import dataclass
 from typing import Annotated, Literal
@@ -12,7 +13,7 @@ from clogit_plugin.errors import Findings, InputError, counted, first_few, warn
 from clogit_plugin.formats import shared_counts
 from clogit_plugin.formats.account import Account
 from clogit_plugin.formats.cells import Cells
-from clogit_plugin.formats.count_periods import Intervals, Period, sum_over_period
+from clogit_plugin.formats.count_periods import HOUR, Intervals, Period, sum_over_period
 from clogit_plugin.formats.files import PathLike
 from clogit_plugin.formats.link_table import read_directions
 from clogit_plugin.formats.observed_columns import Columns
@@ -66,6 +67,11 @@ class CountTable:
     period: Period | None  # over which counts by interval were added up
     account: Account
 
+    @property
+    def hours(self) -> float:
+        """Those of the period. Without one, 1."""
+        return 1.0 if self.period is None else self.period.length / HOUR
+
 
 def read_counts(counts: pd.DataFrame | PathLike, options: CountOptions | None = None) -> CountTable:
     options = options or CountOptions()
@@ -82,7 +88,7 @@ def read_counts(counts: pd.DataFrame | PathLike, options: CountOptions | None = 
     mark = columns.mark(values, found["weight"])
 
     rows = _observations(_rows(found, values, mark), source)
-    rows, period = _over_period(rows, columns, stated_period)
+    rows, period = _over_period(rows, columns, stated_period, options.zeros)
     rows = _with_shared_counts(rows, options, source)
     if not ((rows["count"] > 0) & (rows.weight > 0)).any():
         raise InputError("No count is above 0 and has a weight above 0, so there is nothing to fit.")
@@ -139,14 +145,17 @@ def _rows(found: Found, values: Cells, mark: str) -> pd.DataFrame:
 
 
 def in_one_spelling(names: pd.Series) -> pd.Series:
-    """Names that differ only in letter case or spacing, all spelt as the first of them is."""
+    """Names that differ only in letter case, spacing or Unicode form, all spelt as the first of them is."""
     first: dict[str, str] = {}
-    spelling = {name: first.setdefault(" ".join(name.casefold().split()), name) for name in names.unique()}
+    spelling = {}
+    for name in names.unique():
+        key = " ".join(unicodedata.normalize("NFKC", name).casefold().split())
+        spelling[name] = first.setdefault(key, name)
     return names.map(spelling)
 
 
 def _over_period(
-    rows: pd.DataFrame, columns: Columns, stated: Period | None
+    rows: pd.DataFrame, columns: Columns, stated: Period | None, zeros: str | None
 ) -> tuple[pd.DataFrame, Period | None]:
     begins, ends = columns.find(*_BEGIN), columns.find(*_END)
     if begins is None and stated is not None:
@@ -154,17 +163,23 @@ def _over_period(
             f"{columns.source} has no column 'begin', so its counts cannot be added up over {stated}. Add "
             "the time at which each interval begins, or leave --period out."
         )
-    if begins is None or rows.empty:
+    if begins is None or rows["count"].isna().all():
         return rows, None
     site = rows.groupby([*ID_COLUMNS, "direction", "class", "count_id"], sort=False).ngroup().to_numpy()
     # With one row for each place, `begin` may as well be the date of a survey, or a milepost.
     if stated is None and not pd.Series(site[rows["count"].notna()]).duplicated().any():
         return rows, None
     is_timed = rows["count"].notna().to_numpy() | ~begins.take(_positions(rows, begins)).is_missing()
-    rows = shared_counts.with_one_weight_and_screenline(rows, site, columns.source)[is_timed]
+    rows = shared_counts.with_one_weight_and_screenline(rows, site, columns.source)
+    # Such a place may still belong to a count_id whose count stands in other rows.
+    never_counted = rows[~np.isin(site, site[is_timed]) & ~pd.Series(site).duplicated().to_numpy()]
+    rows = rows[is_timed]
     kept = _positions(rows, begins)
     intervals = Intervals.of(site[is_timed], begins.take(kept), None if ends is None else ends.take(kept))
-    return sum_over_period(rows, intervals, stated)
+    if zeros == "missing":  # as from a detector that was off for a while
+        rows = rows.assign(count=rows["count"].mask(rows["count"] == 0))
+    totals, period = sum_over_period(rows, intervals, stated)
+    return pd.concat([totals, never_counted]).sort_index(), period
 
 
 def _positions(rows: pd.DataFrame, cells: Cells) -> np.ndarray:

@@ -32,6 +32,7 @@ _ROW_NUMBER = ("id", "fid", "ogcfid", "objectid", "index", "unnamed0")
 _NUMBER_LIKE = "^[^\\pL]*[0-9]"
 _ZONE = re.compile(r"[0-9]+([.,][0-9]+([eE][-+]?[0-9]+)?)?")  # NumPy writes zone 12 as 1.2e+01
 _ZERO = re.compile(r"0([.,]0*)?")
+_TOTAL = r"^(grand )?totals?\W*$"
 _COUNTED = "trips"  # the core of a list of single trips
 _EXPECTED = (
     "A long OD table has the headings origin, destination and trips. A square one has the zone IDs in its "
@@ -134,6 +135,8 @@ def _long_matrix(file: Path, table: Table, named: Sequence[str]) -> Matrix:
     zones = np.union1d(origins, destinations)
     trips = {name: cells.numbers(mark, repr(name), allow_missing=True) for name, cells in values.items()}
     if counts_rows:
+        for labels in (table.column(0), table.column(len(table.header) - 1)):
+            labels.refuse(labels.matches(_TOTAL), "each row must be one trip (remove the row of totals)")
         trips[_COUNTED] = np.ones(table.height)
         warn(
             f"{file} has {mark_of_list!r} and no column of trips, so it is a list of single trips. The core "

@@ -12,15 +12,16 @@ EFFICIENCY_NOTE = (
 )
 
 
-def geh(modelled: Floats, count: Floats) -> Floats:
+def geh(modelled: Floats, count: Floats, hours: float = 1.0) -> Floats:
+    """Of the average hour."""
     total = modelled + count
-    return np.sqrt(2 * (modelled - count) ** 2 / np.where(total > 0, total, 1.0))
+    return np.sqrt(2 * (modelled - count) ** 2 / np.where(total > 0, total, 1.0) / hours)
 
 
-def agreement(modelled: Floats, count: Floats) -> dict[str, float]:
+def agreement(modelled: Floats, count: Floats, hours: float = 1.0) -> dict[str, float]:
     """Unweighted. `r2` is a released name. It is shown as NSE, because R² is that of `regression`."""
     squared_error, spread = float(np.mean((modelled - count) ** 2)), float(count.var())
-    each_geh = geh(modelled, count)
+    each_geh = geh(modelled, count, hours)
     return {
         "rmse": squared_error**0.5,
         "r2": 1 - squared_error / spread if spread > 0 else np.nan,

@@ -54,7 +54,9 @@ def shown(table: pd.DataFrame) -> pd.DataFrame:
     def text(name: str, value: Any) -> str:
         if pd.isna(value):
             return "–"
-        if name in ("met", "preferable"):
+        if name == "preferable":
+            return "yes" if value else "no"
+        if name == "met":
             return "met" if value else "NOT MET"
         if name in _FORMATS:
             return _FORMATS[name].format(value)

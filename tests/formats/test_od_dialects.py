@@ -38,6 +38,12 @@ def test_activitysims_trip_count_is_not_the_trips(tmp_path, text):
         read_matrix(file, [])
 
 
+def test_a_row_of_totals_is_no_trip(tmp_path):
+    (file := tmp_path / "trips.csv").write_text("trip_id,origin,destination\n1,1,2\n2,2,1\nTotal,3,3\n")
+    with pytest.raises(InputError, match="remove the row of totals"):
+        read_matrix(file, ["trips"])
+
+
 def test_a_list_of_several_modes_says_so_and_a_plain_trip_count_is_the_trips(tmp_path):
     (file := tmp_path / "trips.csv").write_text(ACTIVITYSIM)
     read(file, "several modes (DRIVEALONEFREE, WALK)", "trips")

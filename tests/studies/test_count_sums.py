@@ -117,6 +117,31 @@ def test_refusals(placed, text, period, message):
         placed(text, period=period, shared_counts="whole")
 
 
+def test_a_link_without_rows_by_time_stays_in_its_count(placed):
+    text = "count_id,link_id,direction,begin,count\nÉ,3,1,07:00,5\nÉ,3,1,07:30,6\nE\u0301,4,1,,\n"
+    counts = placed(text, period="7-8", shared_counts="whole")
+    assert counts.labels == ["3 AB + 4 AB"] and counts.count.tolist() == [11]
+
+
+def test_an_interval_with_zero_is_a_gap_if_zeros_are_missing(placed):
+    text = f"{TIMED}1,1,07:00,0\n1,1,07:30,5\n2,1,07:00,1\n2,1,07:30,2\n"
+    assert placed(text, period="7-8").count.tolist() == [5, 3]
+    with pytest.warns(CLogitWarning, match="left out 1 place"):
+        assert placed(text, period="7-8", zeros="missing").count.tolist() == [3]
+
+
+@pytest.mark.filterwarnings("ignore::clogit_plugin.errors.CLogitWarning")
+def test_fits_give_the_geh_of_the_average_hour():
+    case = sioux_falls()
+    counts = used_links(case.solved(0.5)).assign(begin="07:00", end="11:00")
+    fitted = calibrate(case.assignment(0.3), counts, fit="theta", period="7-11")
+    estimate = estimate_demand(case.assignment(0.3), counts, strength=1, period="7-11")
+    for each in (fitted, estimate):
+        modelled, count = each.counts[["before", "count"]].to_numpy().T / 4
+        geh = np.sqrt(2 * (modelled - count) ** 2 / (modelled + count))
+        assert each.statistics.mean_geh["before"] == pytest.approx(geh.mean())
+
+
 def test_unused_columns_are_named():
     table = pd.DataFrame({"link_id": [1, 2], "AADT": 5, "hgv": 2, "begin": "2019-05-01", "site_id": 1})
     table = table.assign(street_name="High St", mpo_vol=7, empty=None)

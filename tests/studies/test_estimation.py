@@ -54,7 +54,7 @@ def test_the_gradient_against_finite_differences(commonality):
     pipeline = Pipeline()
     inputs = pipeline.check(assignment.to_request())
     (counts, sites), first = (
-        counts_for(read_counts(table), inputs, None),
+        counts_for(read_counts(table), inputs),
         pipeline.solve(inputs, pipeline.find_routes(inputs)),
     )
     sets = SharedSets(first.equilibrium.model, sites, SolverOptions(gap=1e-12))

@@ -62,6 +62,7 @@ class Calibration:
     is_lower_bound: bool  # whether `theta` is only the least that the counts support
     profile: pd.DataFrame | None  # theta, beta, rmse, rejected_above; made if θ may have no limit
     account: Account = field(default_factory=Account)  # of the columns of the counts
+    hours: float = 1.0  # of the period, for counts by interval. GEH is that of the average hour
 
     def __repr__(self) -> str:
         return f"<Calibration theta={self.theta:.4g} beta={self.beta:.4g}: {self._outcome}>"
@@ -110,7 +111,7 @@ class Calibration:
 
         after = {"theta": self.theta, "beta": self.beta}
         values = {"before": self.start, "after": after}
-        return draw(self.counts, self.statistics, values, self._outcome, self.profile)
+        return draw(self.counts, self.statistics, values, self._outcome, self.profile, self.hours)
 
 
 def calibrate(
@@ -232,12 +233,14 @@ def calibrate_checked(
             index=[users.name for users in problem.classes],
             columns=PARAMETERS,
         ),
-        statistics=pd.DataFrame({when: agreement(own, counts.count) for when, own in modelled.items()}).T,
+        statistics=pd.DataFrame(
+            {when: agreement(own, counts.count, given.hours) for when, own in modelled.items()}
+        ).T,
         counts=counts.table.assign(
             before=fit.before,
             after=fit.after,
-            geh_before=geh(fit.before, counts.count),
-            geh_after=geh(fit.after, counts.count),
+            geh_before=geh(fit.before, counts.count, given.hours),
+            geh_after=geh(fit.after, counts.count, given.hours),
             held_out=fit.held_out,
         ),
         equilibria=fit.equilibria,
@@ -246,6 +249,7 @@ def calibrate_checked(
         is_lower_bound=fit.is_bound,
         profile=_profile_table(fit, parameters, counts),
         account=given.account,
+        hours=given.hours,
     )
     for message in calibration.warnings:
         warn(message, ConvergenceWarning if fit.failure else CLogitWarning)

@@ -15,6 +15,7 @@ def draw(
     values: dict[str, Any],
     outcome: str,
     profile: pd.DataFrame | None,
+    hours: float,
 ) -> Figure:
     """The errors have a row of their own, because beside the volumes they are too small to see."""
     figure = Figure(figsize=(8.5, 6.8 if profile is None else 9.6), layout="constrained")
@@ -24,7 +25,9 @@ def draw(
         _draw_profile(below.subplots(), profile, values["after"]["theta"])
     axes = scatters.subplots(2, 2, sharex=True, sharey="row", height_ratios=(5, 3))
     reach = np.linspace(0, 1.05 * counts[["count", "before", "after"]].to_numpy().max(), 200)
-    half_width = np.sqrt(6.25**2 + 25 * reach)  # GEH = 5, solved for modelled − count, is 6.25 ± this
+    # GEH = 5 in the average hour, solved for modelled − count, is middle ± half_width.
+    middle = 6.25 * hours
+    half_width = np.sqrt(middle**2 + 25 * hours * reach)
     for (upper, lower), when, colour in zip(axes.T, values, (COLOURS[1], COLOURS[0]), strict=True):
         fit, dots = statistics.loc[when], {"s": 16, "color": colour, "alpha": 0.7, "linewidth": 0}
         upper.set_title(
@@ -34,7 +37,7 @@ def draw(
         )
         upper.plot(reach, reach, color="0.3", linewidth=0.8, label="modelled = counted")
         upper.scatter(counts["count"], counts[when], **dots)
-        lower.fill_between(reach, 6.25 - half_width, 6.25 + half_width, color="0.9", label="GEH < 5")
+        lower.fill_between(reach, middle - half_width, middle + half_width, color="0.9", label="GEH < 5")
         lower.axhline(0, color="0.3", linewidth=0.8)
         lower.scatter(counts["count"], counts[when] - counts["count"], **dots)
         lower.set(xlabel="Counted vehicles", xlim=(0, reach[-1]))

@@ -142,7 +142,7 @@ def estimate_checked(
         outcome = estimator.estimate(options.strength, folds)
     changes = Changes.of(inputs, prior, outcome.trips, sectors)
     held_out = np.nan if outcome.held_out is None else outcome.held_out
-    statistics = _statistics(counts, outcome)
+    statistics = _statistics(counts, outcome, table.hours)
     estimate = DemandEstimate(
         converged=not outcome.failure,
         strength=outcome.strength,
@@ -153,6 +153,7 @@ def estimate_checked(
         warnings=_doubts(outcome, statistics),
         changes=changes,
         account=table.account,
+        hours=table.hours,
         cores=_matrices(inputs, factors.by_class(outcome.trips / factors.prior)),
     )
     for message in estimate.warnings:
@@ -160,7 +161,7 @@ def estimate_checked(
     return estimate
 
 
-def _statistics(counts: Counts, outcome: Outcome) -> pd.DataFrame:
+def _statistics(counts: Counts, outcome: Outcome, hours: float) -> pd.DataFrame:
     used = counts.weight > 0
     rows = {
         "before": (outcome.before, used),
@@ -170,7 +171,7 @@ def _statistics(counts: Counts, outcome: Outcome) -> pd.DataFrame:
         "weight 0, after": (outcome.after, ~used),
     }
     found = {
-        name: fit_statistics(modelled[chosen], counts.count[chosen])
+        name: fit_statistics(modelled[chosen], counts.count[chosen], hours)
         for name, (modelled, chosen) in rows.items()
         if modelled is not None and chosen.any()
     }

@@ -30,6 +30,7 @@ class EstimationReport:
     warnings: Sequence[str]
     changes: Changes
     account: Account  # of the columns of the counts
+    hours: float  # of the period, for counts by interval; else 1
 
     @property
     def sectors(self) -> pd.DataFrame:
@@ -89,6 +90,8 @@ class EstimationReport:
             "A held-out count is modelled with a matrix that was fitted without its road. That error, not "
             "the fitted one, says what to expect on other roads. GEH is meant for hourly counts."
         )
+        if self.hours != 1:
+            note += f" It is of the average hour: count / {self.hours:g}."
         return Section("Fit to the counts", note, scatter_chart(panels, "Counted", "Modelled"), self._errors)
 
     def _change_sections(self, cells: pd.DataFrame, ends: pd.DataFrame) -> list[Section]:
@@ -109,8 +112,8 @@ class EstimationReport:
                 "Trip lengths", "Each pair has the mean length of its routes in the prior's run.", lengths
             ),
             *self._sector_sections(),
-            Section("Largest changes of trip ends", table=ends.head(_CHANGES_ON_PAGE)),
-            Section("Largest changes of cells", table=cells.head(_CHANGES_ON_PAGE)),
+            Section("Largest changes of trip ends", table=_largest(ends)),
+            Section("Largest changes of cells", table=_largest(cells)),
         ]
 
     def _sector_sections(self) -> list[Section]:
@@ -118,7 +121,12 @@ class EstimationReport:
         if pairs.empty:
             return []
         note = f"{pairs.met.sum():,} of {counted(len(pairs), 'movement')} changed by 5% or less."
-        return [Section("Largest changes from sector to sector", note, table=pairs.head(_CHANGES_ON_PAGE))]
+        return [Section("Largest changes from sector to sector", note, table=_largest(pairs))]
+
+
+def _largest(table: pd.DataFrame) -> pd.DataFrame:
+    """A column `estimate` would be shown as a parameter is, to three digits."""
+    return table.head(_CHANGES_ON_PAGE).rename(columns={"estimate": "estimated"})
 
 
 def _by_change(table: pd.DataFrame) -> pd.DataFrame:
