@@ -15,6 +15,7 @@ def summarise(record: Mapping[str, Any]) -> str:
         f"{route_gap_text(record)}, after {counted(record['iterations'], 'iteration')} of {solvers}, in "
         f"{sum(record['seconds'].values()):.1f} s."
     ]
+    time_unit = record["settings"].get("time_unit")
     for each in record["classes"]:
         model = "multinomial logit" if each["commonality"] == "none" else f"{each['commonality']}-based"
         if each["commonality"] != "none":
@@ -31,7 +32,9 @@ def summarise(record: Mapping[str, Any]) -> str:
         )
         if len(record["classes"]) > 1:
             lines.append(f"          {route_gap_text({**record, 'classes': [each]})}")
-        lines.append(f"  Theta   {theta_meaning(each['typical_trip'], each['slower_route_share'])}")
+        lines.append(
+            f"  Theta   {theta_meaning(each['typical_trip'], each['slower_route_share'], time_unit)}"
+        )
         if long_routes := long_route_text(each):
             lines.append(f"          {long_routes}")
     return "\n".join(lines)
@@ -60,10 +63,10 @@ def trip_account(trips: Mapping[str, float]) -> str:
     return f"{parts} = {_amount(trips['total'])}"
 
 
-def theta_meaning(typical_trip: float, slower_route_share: float) -> str:
+def theta_meaning(typical_trip: float, slower_route_share: float, time_unit: str | None) -> str:
     return (
-        f"of two routes for the typical trip ({typical_trip:.3g} time units), one that is 10% slower "
-        f"gets {slower_route_share:.1%}"
+        f"of two routes for the typical trip ({typical_trip:.3g} {time_unit or 'time units'}), one that is "
+        f"10% slower gets {slower_route_share:.1%}"
     )
 
 

@@ -7,10 +7,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from clogit_plugin.errors import InputError
+from clogit_plugin.errors import InputError, warn
 from clogit_plugin.inputs.graphs import field_name
 from clogit_plugin.inputs.links import LinkIndex
-from clogit_plugin.settings import LinkChange, RunSettings
+from clogit_plugin.settings import VDF_PARAMETERS, LinkChange, RunSettings
 
 # Link types work out times and capacities from these.
 _READ_BY_LINK_TYPES = ("speed", "lanes", "distance")
@@ -21,26 +21,48 @@ _DIRECTIONS = {"_ab": 1, "_ba": -1}
 def changing_links(graph: Any, settings: RunSettings) -> Iterator[None]:
     """Around the work of link types, so that a new speed reaches the time, and a time of theirs is scaled."""
     _add_cost_fields(graph, settings)
+    _warn_of_idle_changes(graph, settings)
     _apply(graph, settings.link_changes, early=True)
     yield
     _apply(graph, settings.link_changes, early=False)
 
 
+def _cost_fields(settings: RunSettings) -> set[str]:
+    names = []
+    for each in settings.classes:
+        names += [each.fixed_cost or "", *(cost.field for cost in each.costs.values()), *each.field_weights]
+    return set(map(_stem, names))
+
+
+def _stem(name: str) -> str:
+    name = name.strip().lower()
+    return name[:-3] if name[-3:] in _DIRECTIONS else name
+
+
 def _add_cost_fields(graph: Any, settings: RunSettings) -> None:
     """A new toll needs no field in the project. It is 0 wherever it is not set."""
-    in_costs = {
-        name.strip().lower()
-        for each in settings.classes
-        for name in (
-            each.fixed_cost or "",
-            *(cost.field for cost in each.costs.values()),
-            *each.field_weights,
-        )
-    }
-    for name in {name.strip().lower() for change in settings.link_changes for name in change.set}:
-        stem = name[:-3] if name[-3:] in _DIRECTIONS else name
-        if stem in in_costs and stem not in graph.graph:
+    stems = {_stem(name) for change in settings.link_changes for name in change.set}
+    for stem in sorted(stems & _cost_fields(settings)):
+        if stem not in graph.graph:
             graph.graph[stem] = 0.0
+
+
+def _warn_of_idle_changes(graph: Any, settings: RunSettings) -> None:
+    time, capacity = str(settings.time_field), settings.capacity_field
+    owners = [settings, *settings.link_types.values()]
+    read = [time, capacity, *(getattr(each, f"vdf_{key}") for each in owners for key in VDF_PARAMETERS)]
+    read += [name for each in settings.classes for name in (each.length_field, *each.skims)]
+    used = {_stem(name) for name in read if isinstance(name, str)} | _cost_fields(settings)
+    filled = {"speed": time, "distance": time, "lanes": capacity}
+    for change in settings.link_changes:
+        for name in (name for name in (*change.set, *change.scale) if _stem(name) not in used):
+            advice = "If it is a toll, name it as a class's fixed_cost."
+            if target := filled.get(_field(graph, name)):
+                _, rows = _rows(graph.graph, change, name)
+                if graph.graph[field_name(graph, target)][rows].isna().all():
+                    continue  # link types will work it out
+                advice = f"The links have a {target!r} of their own, so change that."
+            warn(f"link_changes changes {name!r}, which has no effect on the flows. {advice}")
 
 
 def _apply(graph: Any, changes: list[LinkChange], *, early: bool) -> None:

@@ -53,6 +53,7 @@ def _contents(result: LinkResult) -> dict[str, Any]:
     network = Network(result.folder)
     record = saved.record
     classes = record["classes"]
+    time_unit = record["settings"].get("time_unit")
     links = layers.links(result, network)
     directions = _loaded_directions(links)
     measure, limit = ("voc", 1.0) if look.has_capacities(links) else ("delay", 1.5)
@@ -70,6 +71,7 @@ def _contents(result: LinkResult) -> dict[str, Any]:
         "name": result.label,
         "project": result.folder.about().get("model_name") or result.folder.root.path.name,
         "record": record,
+        "time_unit": time_unit,
         "warnings": warnings,
         "credit": network.credit,
         "trips": pd.DataFrame([each["trips"] for each in classes]).sum().to_dict(),
@@ -92,7 +94,7 @@ def _contents(result: LinkResult) -> dict[str, Any]:
         "why_no_routes": why_no_routes,
         "run_settings": _setting_rows([record["settings"]]),
         "class_settings": _setting_rows(record["settings"]["classes"]),
-        "map": map_data(links, routes, network, result_details(links, record["settings"].get("time_unit"))),
+        "map": map_data(links, routes, network, result_details(links, time_unit)),
     }
 
 

@@ -30,6 +30,7 @@ def check(project: Any, config: PathLike | None, flags: Mapping[str, Any], repor
             continue
         lines.append(f"  Trips   {trip_account(each.demand.account())}")
         if given.theta != PLACEHOLDERS["theta"]:
-            lines.append(f"  Theta   {theta_meaning(each.demand.typical_cost, each.slower_route_share)}")
+            meaning = theta_meaning(each.demand.typical_cost, each.slower_route_share, settings.time_unit)
+            lines.append(f"  Theta   {meaning}")
     needed, free = bytes_needed(inputs.problem) / 1e9, bytes_available() / 1e9
     return "\n".join([*lines, f"Memory: about {needed:.2f} GB for the routes, of {free:.1f} GB free"])

@@ -113,7 +113,7 @@ def test_link_changes_go_by_direction_and_through_link_types(project):
         ({"links": 999, "set": {"capacity": 1}}, "does not have"),
         ({"links": 1, "set": {"capacty": 1}}, "Did you mean"),
         ({"links": 1, "set": {"charge": 1}}, "must also be a class's fixed_cost"),
-        ({"links": 1, "scale": {"travel_time": 2}}, "NULL on 1 link"),
+        ({"links": 1, "scale": {"lanes": 2}}, "NULL on 1 link"),
         ({"links": 1, "set": {"capacity_ba": 2}}, "lack that direction"),
         ({"links": 1, "set": {"capacity": 0}}, "zero or negative"),
         ({"links": 1}, "needs 'set' or 'scale'"),
@@ -125,6 +125,12 @@ def test_bad_link_changes_are_refused(project, change, message):
         run(project, project / "run.yml", name="a", link_changes=[change])
 
 
+@pytest.mark.parametrize(("field", "advice"), [("toll", "fixed_cost"), ("lanes", "'capacity' of their own")])
+def test_a_link_change_without_effect_gets_a_warning(project, field, advice):
+    with pytest.warns(CLogitWarning, match=f"no effect on the flows.*{advice}"):
+        run(project, project / "run.yml", name="a", link_changes=[{"links": 1, "set": {field: 3}}])
+
+
 @pytest.fixture
 def appraised(clogit, project):
     """Two classes in a future year, with a toll and a rise of fuel as the schemes."""
@@ -132,7 +138,7 @@ def appraised(clogit, project):
     base += "demand_response: {destination: 0.09, total: 0.03}\ntime_unit: minutes\ndistance_unit: mi\n"
     files = {
         "base": (project / "classes.yml").read_text() + base,
-        "toll": "link_changes: [{links: [25, 26], set: {toll: 1.5}}]\ncosts: {a: {field: toll, kind: toll}}",
+        "toll": "link_changes: [{links: [25, 26], set: {toll: 1.5}}]",
         "=fuel": "costs: {Fuel: {rate: 0.00011}}",
         "today": "demand_factor: 0.4",
     }
@@ -141,7 +147,7 @@ def appraised(clogit, project):
 
     def command(*more):
         cases = ["--config", project / "base.yml", "--reference", project / "today.yml", "--scheme-config"]
-        money = ["--vot", 0.2, "--currency", "USD", "--annual-factor", 600]
+        money = ["--fixed-cost", "toll", "--vot", 0.2, "--currency", "USD", "--annual-factor", 600]
         return clogit(
             "appraise",
             project,

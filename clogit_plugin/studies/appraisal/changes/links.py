@@ -92,9 +92,13 @@ class LinkComparison:
         for kind, chosen in ((Kind.LINK_CLOSED, before & ~after), (Kind.LINK_REOPENED, after & ~before)):
             for stretch in np.flatnonzero(chosen).tolist():
                 yield stretch, Change(kind, class_name=name)
+        listed = set()
         for quantity in self._quantities(name):
             for stretch, change in self._differences(quantity, self._all_stretches()):
-                yield stretch, change._replace(class_name=name)
+                # A new toll shows in its field and in the fixed cost. Once is enough.
+                if quantity.name != FIXED_COST or (stretch, change.base, change.scheme) not in listed:
+                    listed.add((stretch, change.base, change.scheme))
+                    yield stretch, change._replace(class_name=name)
 
     def _closed_and_added(self) -> Iterator[Change]:
         base, scheme = self.base, self.scheme
