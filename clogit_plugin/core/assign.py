@@ -13,12 +13,12 @@ import numpy as np
 
 from clogit_plugin.core.arrays import Floats
 from clogit_plugin.core.coverage import Coverage, find_coverage, short_of_target
-from clogit_plugin.core.demand.model import model_of
 from clogit_plugin.core.equilibrium import Equilibrium, audit
 from clogit_plugin.core.memory import has_room_for
 from clogit_plugin.core.model import Model
 from clogit_plugin.core.options import SolverOptions
 from clogit_plugin.core.problem import Problem
+from clogit_plugin.core.responsive_model import model_of
 from clogit_plugin.core.routes.store import RouteSet
 from clogit_plugin.core.solvers.loop import Iteration, Outcome, approach, digits_gained, solve
 from clogit_plugin.core.workers import Workers
