@@ -21,7 +21,7 @@ from clogit_plugin.formats.text import guessed_encoding_note
 from clogit_plugin.formats.units import unit_named
 
 _YES, _NO = r"^(1([.,]0*)?|true|t|yes|y)$", r"^(0([.,]0*)?|false|f|no|n)$"
-_NUMBER_AND_UNIT = r"^(.*[0-9])\s*([A-Za-z][A-Za-z/. ]*)$"
+_NUMBER_AND_UNIT = r"^(.*[0-9])\pZ*([A-Za-z][A-Za-z/. ]*)$"
 _ZERO = r"^0([.,]0*)?$"
 _MEASURES = (
     *("length", "free_speed", "time", "capacity", "lanes", "toll", "x_coord", "y_coord", "penalty"),

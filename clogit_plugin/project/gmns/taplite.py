@@ -36,11 +36,11 @@ class UserClass(NamedTuple):
 
 
 def period_hours(settings: Columns | None) -> float | None:
-    if settings is None or not (settings.has_values(_START) and settings.has_values(_END)):
+    if settings is None or not (settings.has_values(_START) or settings.has_values(_END)):
         return None
     start, end = settings.amounts(_START)[0], settings.amounts(_END)[0]
     if not end > start:
-        raise InputError(f"{settings.path}: the period from {start:g} to {end:g} must end after it starts.")
+        raise InputError(f"{settings.path} needs {_START} and a later {_END} in its first row.")
     settings.use("period", _START, _END, how=f"{end - start:g} h")
     return float(end - start)
 

@@ -64,7 +64,7 @@ def read_measures(links: Columns, drawn_metres: Floats, types: pd.Series, rules:
     minutes = metres / positive(speed.values)
     # Many files have 0 where the time is to be worked out.
     is_own = (own_minutes > 0) | np.isnan(minutes)
-    if by_speed := int((~is_own).sum()):
+    if by_speed := int((~is_own & (minutes != own_minutes)).sum()):
         how = f"distance over speed, in min, for {counted(by_speed, 'link')}"
         links.account.read("travel_time", links.path, how=how)
 
@@ -136,7 +136,7 @@ def _toll(links: Columns) -> dict[str, Floats]:
     links.use_headings("toll", headings, "in the file's money")
     if toll.any():
         warn(
-            f"{links.path} has tolls on {counted(np.count_nonzero(toll), 'link')}. A run counts them only "
+            f"{links.path} has tolls on {counted(int((toll > 0).sum()), 'link')}. A run counts them only "
             "with fixed_cost: toll, and a vot in that money for a minute."
         )
     return {"toll": toll}

@@ -71,7 +71,7 @@ class Uses:
         links.cells(*names).refuse((modes == "").to_numpy(), "a link must allow some known use")
         if headings := links.spelling(*names):
             links.use_headings("modes", headings, self._legend(modes))
-        if self._are_letters:
+        if self._are_letters and len(self._letters) > 1:
             cells = first_few(sorted(set(links.text(*names)) - {""}))
             warn(f"{headings[0]} ({cells}) was read as one letter for a mode. Cars are c.")
         return modes

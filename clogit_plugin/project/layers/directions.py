@@ -55,6 +55,6 @@ def _stated(links: Columns, name: str) -> Integers:
     )
     directions = np.select([found[1], found[-1]], [1, -1], 0)
     gaps = int(cells.is_missing().sum())
-    how = f"{counted(np.count_nonzero(directions), 'one-way link')}"
+    how = counted(int(np.count_nonzero(directions)), "one-way link")
     links.use("direction", name, how=f"{how}; {gaps:,} empty and so two-way" if gaps else how)
     return directions

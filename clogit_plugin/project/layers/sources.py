@@ -68,7 +68,7 @@ def single_lines(layer: Layer) -> Any:
             f"Links must be lines, but {file} has a {shapes[is_other][0].geom_type} in row "
             f"{first_few(np.flatnonzero(is_other) + 1)}. Is it the right layer?"
         )
-    lines = np.where(is_line, shapes, None)
+    lines: Any = np.where(is_line, shapes, None)
     has_parts = is_line & (shapely.get_num_points(lines) == 0)
     merged = shapely.line_merge(lines[has_parts], directed=True)
     lines[has_parts] = np.where(shapely.get_num_points(merged) > 0, merged, lines[has_parts])
