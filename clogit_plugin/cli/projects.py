@@ -10,7 +10,7 @@ from clogit_plugin.cli.flags import add_command, add_project
 
 def add_commands(commands: Any) -> None:
     example = add_command(commands, "example", "make an example project with its run file", _example)
-    example.add_argument("name", metavar="NAME", help="loophole, sioux_falls, coquimbo or paper")
+    example.add_argument("name", metavar="NAME", help="loophole, sioux_falls, coquimbo, tutorial or paper")
     example.add_argument("folder", metavar="DIR", help="a new or empty folder")
 
     imports.add_commands(commands)

@@ -224,3 +224,15 @@ def test_a_turn_file_names_what_it_leaves(tmp_path):
     assert "result: period in turns.csv" in str(caught[0].message) and "penalty (s)" in str(caught[1].message)
     with pytest.warns(CLogitWarning, match="result: vehicle in the turn restrictions"):
         read_turn_table([{"from_link": 1, "to_link": 2, "vehicle": "truck"}])
+
+
+def test_a_row_of_totals_is_no_link(gmns):
+    link = "link_id,from_node_id,to_node_id,lanes\n1,1,11,2\n2,11,2,1\nTotal,12,13,3\n"
+    assert len(read(gmns("", "", link=link)).links) == 2
+
+
+def test_an_export_of_aequilibrae(open_project, tmp_path):
+    open_project.network.export_to_gmns(str(tmp_path))
+    network, links = read(tmp_path), open_project.network.links.data
+    assert network.dialect == "aequilibrae"
+    assert network.links.capacity.tolist() == pytest.approx(links.capacity_ab.tolist())

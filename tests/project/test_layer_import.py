@@ -1,8 +1,11 @@
 import os
+import sqlite3
+from contextlib import closing
 from pathlib import Path
 
 import geopandas
 import numpy as np
+import pandas as pd
 import pytest
 from shapely import LineString, MultiLineString, Point, box
 
@@ -156,7 +159,16 @@ def test_a_damaged_file_leaves_no_project(spatialite, clogit, tmp_path):
     assert not (tmp_path / "project").exists()
 
 
-@pytest.mark.filterwarnings("ignore:.*(truncated|laundered|not successfully written|integer overflow).*")
+def exported(project, table):
+    """GDAL goes by a column's declared type, and would cut Coquimbo's 1.5 lanes to 1."""
+    database = project / "project_database.sqlite"
+    shapes = load_pyogrio().read_dataframe(database, layer=table, columns=[]).geometry
+    with closing(sqlite3.connect(database)) as connection:
+        values = pd.read_sql(f"SELECT * FROM {table} ORDER BY ogc_fid", connection)
+    return geopandas.GeoDataFrame(values.drop(columns=["ogc_fid", "geometry"]), geometry=shapes)
+
+
+@pytest.mark.filterwarnings("ignore:.*(truncated|laundered|not successfully written).*")
 @pytest.mark.parametrize("name", ["coquimbo", "fresno"])
 def test_an_exported_project_gives_the_same_volumes(spatialite, clogit, tmp_path, name):
     original, pyogrio = tmp_path / name, load_pyogrio()
@@ -175,9 +187,7 @@ def test_an_exported_project_gives_the_same_volumes(spatialite, clogit, tmp_path
     for suffix, vehicles in (("shp", 1), ("gpkg", 1e-9)):
         files = {kind: tmp_path / f"{kind}.{suffix}" for kind in ("links", "nodes")}
         for kind, file in files.items():
-            pyogrio.write_dataframe(
-                pyogrio.read_dataframe(original / "project_database.sqlite", layer=kind), file
-            )
+            pyogrio.write_dataframe(exported(original, kind), file)
         flags = ["--nodes", files["nodes"], "--speed-unit", unit, "--capacity", "total"]
         printed = clogit("import-network", files["links"], tmp_path / suffix, *flags)
         assert printed.code == 0, printed.err

@@ -52,8 +52,8 @@ def recognise(stated: str | None, links: Columns, nodes: Columns, settings: Colu
         return Recognised(DIALECTS["osm2gmns"], "by the column osm_way_id")
     if links.has_heading("VDF_cap1"):
         return Recognised(DIALECTS["path4gmns"], "by the column VDF_cap1")
-    if nodes.has_heading("link_types") and links.has_heading("travel_time"):
-        return Recognised(DIALECTS["aequilibrae"], "by the columns link_types and travel_time")
+    if nodes.has_heading("link_types"):
+        return Recognised(DIALECTS["aequilibrae"], f"by the column link_types of {nodes.path.name}")
     if not links.has_heading("directed"):
         for heading in links.header:
             if heading_key(heading).startswith(("dirflag", "restrictedturnnodes", "vdf", "bpr")):

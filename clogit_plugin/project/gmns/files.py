@@ -45,7 +45,11 @@ class GmnsFolder:
 
         def header_test(row: list[str], _below: list[str]) -> int | None:
             found = [at for name in needed if (at := find_column(row, [heading_key(name)])) is not None]
-            return found[0] if len(found) >= (1 if any_one else len(needed)) else None
+            if len(found) < (1 if any_one else len(needed)):
+                return None
+            # A row of totals shows in the table's own ID, since a spreadsheet may sum the other IDs.
+            own_id = find_column(row, [heading_key(f"{stem}_id")])
+            return found[0] if own_id is None else own_id
 
         expected = f"It needs {'one of ' if any_one else ''}the headings {', '.join(needed)}."
         path = self.take(stem)

@@ -14,6 +14,7 @@ from clogit_plugin.formats.matrix import Matrix
 from clogit_plugin.formats.od_table import read_od_table
 from clogit_plugin.formats.table import NoRowsError
 from clogit_plugin.project.gmns.files import GmnsFolder
+from clogit_plugin.project.imports.uses import words_of
 
 _START, _END = "demand_period_starting_hours", "demand_period_ending_hours"
 _FIRST_THROUGH = "first_through_node_id"
@@ -70,6 +71,8 @@ def read_classes(folder: GmnsFolder, types: Columns | None) -> list[UserClass]:
     types.cells("mode_type").refuse(
         (names.duplicated() | (names == "")).to_numpy(), "each needs its own name"
     )
+    is_one_word = np.array([len(words_of(use)) == 1 for use in uses])
+    types.cells("mode_type").refuse(~is_one_word, "a mode_type must be one word, as links name it")
     pce, vot = types.amounts("pce"), types.amounts("vot")
     types.use("classes", "mode_type", "demand_file", "pce")
     types.use("vot", "vot", how="read for an hour, and saved for a minute")

@@ -1,6 +1,7 @@
 """The uses that links allow, as AequilibraE's mode letters."""
 
 import re
+import unicodedata
 from collections.abc import Iterable, Mapping, Sequence
 
 import pandas as pd
@@ -20,7 +21,8 @@ CLOSED = "closed"
 
 
 def words_of(text: str) -> set[str]:
-    return {_SYNONYMS.get(word, word) for word in re.findall(r"[\w+-]+", text.lower())}
+    words = re.findall(r"[\w+-]+", unicodedata.normalize("NFC", text).lower())
+    return {_SYNONYMS.get(word, word) for word in words}
 
 
 class Uses:

@@ -7,7 +7,7 @@ from clogit_plugin.errors import counted, warn
 from clogit_plugin.formats.columns import Columns
 from clogit_plugin.project.imports.parts import has_way_back
 
-_WORDS = {1: r"1([.,]0*)?|ab|ft|forward", -1: r"-1([.,]0*)?|ba|tf|reverse", 0: r"0([.,]0*)?|both|two.?way"}
+_WORDS = {1: r"1([.,]0*)?|ab|ft|forward", -1: r"[-−]1([.,]0*)?|ba|tf|reverse", 0: r"0([.,]0*)?|both|two.?way"}
 _YES, _NO = "yes|y|true", "no|n|false"
 
 

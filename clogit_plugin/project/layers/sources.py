@@ -35,9 +35,10 @@ def open_layer(file: str, kind: str, name: str | None, columns: ColumnMap, accou
 
     def header_test(row: list[str], _below: list[str]) -> int | None:
         found = [find_column(row, columns.header_keys(each)) for each in needed]
-        if None not in found:
-            return found[0]
-        return find_column(row, map(heading_key, WKT_HEADINGS))
+        mark = find_column(row, map(heading_key, WKT_HEADINGS)) if None in found else found[0]
+        # A row of totals shows in the table's own ID, since a spreadsheet may sum the other columns.
+        own_id = find_column(row, columns.header_keys(f"{kind.removesuffix('s')}_id"))
+        return mark if mark is None or own_id is None else own_id
 
     expected = (
         f"A table of {kind} needs {' and '.join(needed)}, or a geometry in WKT. Name your own columns with "

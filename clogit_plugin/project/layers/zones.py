@@ -94,10 +94,14 @@ def _nearest(zones: Zones, node_ids: pd.Series, points: Points, count: int) -> p
         frame(zones.numbers, shapely.points(zones.points)),
     )
     found = []
-    if (areas := zones.are_areas).any():
-        polygons = frame(zones.numbers[areas], zones.shapes[areas])
-        found.append(k_nearest_in_zone(count, polygons, centroids[areas], nodes, np.inf, _ANY_PLANE))
-        centroids = centroids[~centroids.node_id.isin(found[0].a_node)]
+    # AequilibraE would log every zone without a node and every node outside a zone, so it gets neither.
+    node, zone = shapely.STRtree(zones.shapes).query(shapely.points(points), predicate="within")
+    has_nodes = zones.are_areas & np.isin(np.arange(len(centroids)), zone)
+    if has_nodes.any():
+        polygons = frame(zones.numbers[has_nodes], zones.shapes[has_nodes])
+        inside = nodes.iloc[np.unique(node[has_nodes[zone]])]
+        found.append(k_nearest_in_zone(count, polygons, centroids[has_nodes], inside, np.inf, _ANY_PLANE))
+        centroids = centroids[~has_nodes]
     if len(centroids):
         found.append(k_nearest(min(count, len(nodes)), centroids, nodes, np.inf, _ANY_PLANE))
     return pd.concat(found)
