@@ -1,7 +1,7 @@
 # On Debian or Ubuntu these targets do all the set-up. They use .venv, which scripts/setup.sh makes.
 BIN := .venv/bin
 
-.PHONY: demo test test-qgis lint benchmark environment
+.PHONY: demo test test-qgis lint docs benchmark environment
 
 demo: environment
 	$(BIN)/clogit demo
@@ -18,6 +18,10 @@ lint: environment
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports
+
+# Any warning, such as a link that leads nowhere, fails the build.
+docs: environment
+	$(BIN)/sphinx-build --fail-on-warning --fresh-env --quiet docs build/docs
 
 # make benchmark TNTP_DIR=path/to/TransportationNetworks
 benchmark: environment

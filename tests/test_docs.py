@@ -19,7 +19,7 @@ PAGES = ["README.md", *sorted(f"docs/{page.name}" for page in (ROOT / "docs").gl
 def test_every_code_block_runs(page, project, clogit, spatialite, tmp_path, monkeypatch):
     shutil.move(project, tmp_path / "model")
     monkeypatch.chdir(tmp_path)
-    namespace = {}
+    namespace, printed = {}, ""
     for note, language, code in blocks(page):
         if note.startswith("tested in "):
             assert "blocks_left_to" in (ROOT / note.removeprefix("tested in ")).read_text(encoding="utf-8")
@@ -28,8 +28,10 @@ def test_every_code_block_runs(page, project, clogit, spatialite, tmp_path, monk
         elif language == "python":
             exec(compile(code, page, "exec"), namespace)
         elif language == "sh":
-            for line in code.replace("\\\n", " ").splitlines():
-                _run(line, clogit)
+            printed = "".join(_run(line, clogit) for line in code.replace("\\\n", " ").splitlines())
+        elif note == "printed":
+            for line in code.splitlines():
+                assert any(_reads_alike(line, each) for each in printed.splitlines()), f"{line}\n{printed}"
         else:
             assert language == "text", f"{page} has a block that nothing runs:\n{code}"
 
@@ -39,9 +41,21 @@ def _run(line, clogit):
     if words[:1] == ["clogit"] and ">" not in words:
         printed = clogit(*words[1:])
         assert printed.code == 0, f"{line}\n{printed.err}"
-    elif words:
+        return printed.out
+    if words:
         path = os.pathsep.join([str(Path(sys.executable).parent), os.environ["PATH"]])
         subprocess.run(line, shell=True, check=True, env=os.environ | {"PATH": path})
+    return ""
+
+
+def _reads_alike(quoted, printed):
+    """Routes of equal cost may differ between machines, and with them the last digits."""
+    number = r"\d[\d,]*(?:\.\d+)?"
+    words = [re.sub(number, "#", text).split() for text in (quoted, printed)]
+    numbers = [
+        [float(each.replace(",", "")) for each in re.findall(number, text)] for text in (quoted, printed)
+    ]
+    return words[0] == words[1] and numbers[0] == pytest.approx(numbers[1], rel=0.05)
 
 
 @pytest.mark.parametrize("page", PAGES)

@@ -7,6 +7,8 @@ import pytest
 
 import clogit_plugin
 from clogit_plugin import CLogitAssignment, maps
+from clogit_plugin.cli.main import build_parser
+from clogit_plugin.cli.overview import TASKS
 from clogit_plugin.core.options import ChoiceOptions, SearchOptions
 from scripts import settings_tables
 
@@ -49,3 +51,19 @@ def test_the_manuals_tables_are_those_of_the_declaration():
 )
 def test_the_setters_take_every_setting_of_their_group(setter, options):
     assert set(inspect.signature(setter).parameters) == {"self", "classes", *options.model_fields}
+
+
+def test_the_reference_has_every_public_name():
+    page = (settings_tables.PAGE.parent / "reference.rst").read_text("utf-8")
+    assert set(re.findall(r":: clogit_plugin\.(\w+)(?:\(\))?$", page, re.M)) == {
+        *clogit_plugin.__all__,
+        "maps",
+    }
+
+
+def test_help_lists_every_command_under_its_task(clogit, capsys):
+    with pytest.raises(SystemExit):
+        clogit("no-such-command")
+    commands = re.findall(r"[a-z-]+", capsys.readouterr().err.partition("choose from")[2])
+    assert sorted(commands) == sorted(name for names in TASKS.values() for name in names)
+    assert "Bring in a network:\n  import-network" in build_parser().format_help()

@@ -1,4 +1,4 @@
-"""The commands that say what a scheme changes, and how firm that is: appraise and sensitivity."""
+"""The commands that say what a scheme changes, and how stable that is: appraise and sensitivity."""
 
 from argparse import Namespace
 from typing import Any
@@ -24,7 +24,7 @@ def add_commands(commands: Any) -> None:
     parser.add_argument("--workbook", metavar="FILE.xlsx", help="(PROJECT/appraisals/NAME.xlsx)")
 
     parser = add_command(
-        commands, "sensitivity", "show how much volumes depend on the route search", _sensitivity
+        commands, "sensitivity", "show how much volumes depend on route set generation", _sensitivity
     )
     add_run_flags(parser, outputs=False, without=("warm-start", "routes-from"))
     parser.add_argument("--output", metavar="DIR", help="for the table and the map (PROJECT/sensitivity)")

@@ -36,7 +36,7 @@ def add_commands(commands: Any) -> None:
         parser.add_argument("--output", metavar="DIR", help=f"for the files (PROJECT/{folder})")
         return parser
 
-    parser = add("validate", "hold saved results against traffic counts", _validate, "validation")
+    parser = add("validate", "validate saved results against traffic counts", _validate, "validation")
     add_project(parser)
     parser.add_argument("results", metavar="RESULT", nargs="+", help="ours or AequilibraE's own")
     text = "the hours that the counts cover (those of --period; 24 for florida and ohio; else 1)"
@@ -57,11 +57,16 @@ def add_commands(commands: Any) -> None:
     parser.add_argument("--theta-beta", metavar="X", help="hold theta times beta at this, and fit theta")
     add_run_flags(parser, outputs=False, without=("warm-start", "algorithm"))
 
-    parser = add("estimate-demand", "adjust the matrix to traffic counts", _estimate, "estimation")
+    parser = add(
+        "estimate-demand",
+        "adjust the matrix to traffic counts (matrix estimation, ODME)",
+        _estimate,
+        "estimation",
+    )
     parser.add_argument("--name", metavar="MATRIX", required=True, help="the name of the new matrix")
     parser.add_argument("--overwrite", action="store_true", help="replace an earlier estimate of that name")
     for flag, placeholder, text in (
-        ("strength", "X", "how far to trust the counts, from about 0.1 to 1000 (by cross-validation)"),
+        ("strength", "X", "the weight of the counts, from about 0.1 to 1000 (by cross-validation)"),
         ("folds", "N", "parts for cross-validation (5; none with --strength)"),
         ("max-cell-change", "X", "the most that a cell may change; 0.5 is by half (no limit)"),
         ("max-zone-change", "X", "the same for the trips from and to each zone (no limit)"),

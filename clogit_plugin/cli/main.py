@@ -12,6 +12,7 @@ from typing import Any
 from clogit_plugin.cli import appraisal, assign, cordon, maps, projects, qgis, results, studies
 from clogit_plugin.cli.console import BAD_INPUT, FAILED, INTERRUPTED, Console, JsonConsole
 from clogit_plugin.cli.flags import Parser
+from clogit_plugin.cli.overview import commands_by_task
 from clogit_plugin.errors import CLogitError, CLogitWarning, InputError
 from clogit_plugin.version import __version__
 
@@ -19,14 +20,20 @@ from clogit_plugin.version import __version__
 def build_parser() -> argparse.ArgumentParser:
     parser = Parser(
         prog="clogit",
-        description="C-logit stochastic user equilibrium assignment for AequilibraE. Start with: clogit demo",
-        epilog="Exit codes: 0 done, 1 could not save, 2 bad input, 3 not converged.",
+        usage="clogit [-h] [--version] COMMAND ...",
+        description="C-logit stochastic user equilibrium assignment for AequilibraE.\n"
+        "Start with: clogit demo",
+        formatter_class=argparse.RawDescriptionHelpFormatter,
         allow_abbrev=False,
     )
     parser.add_argument("--version", action="version", version=f"clogit-plugin {__version__}")
-    commands = parser.add_subparsers(title="commands", metavar="COMMAND", required=True)
+    commands = parser.add_subparsers(prog="clogit", metavar="COMMAND", required=True, help=argparse.SUPPRESS)
     for module in (assign, appraisal, results, maps, cordon, studies, projects, qgis):
         module.add_commands(commands)
+    parser.epilog = (
+        f"{commands_by_task(commands.choices)}\n\n'clogit COMMAND --help' lists a command's options.\n"
+        "Exit codes: 0 done, 1 could not save, 2 bad input, 3 not converged."
+    )
     return parser
 
 

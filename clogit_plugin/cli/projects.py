@@ -35,10 +35,13 @@ def _example(arguments: Namespace, console: Console) -> None:
     from clogit_plugin.installing.examples import create_example
 
     folder = create_example(arguments.name, arguments.folder)
-    command = f'clogit assign "{folder}" --config "{folder / "run.yml"}"'
-    if not (folder / "run.yml").exists():
-        command = f'python "{folder / "reproduce.py"}" "{folder / "figures"}"'
-    console.say(f"Made {folder}. Run it with:\n  {command}")
+    if (folder / "run.yml").exists():
+        step = f'Run it with:\n  clogit assign "{folder}" --config "{folder / "run.yml"}"'
+    elif (folder / "reproduce.py").exists():
+        step = f'Run it with:\n  python "{folder / "reproduce.py"}" "{folder / "figures"}"'
+    else:
+        step = "The tutorial goes on with the import of roads.gpkg."
+    console.say(f"Made {folder}. {step}")
 
 
 def _link_types(arguments: Namespace, console: Console) -> None:
@@ -86,5 +89,5 @@ def _doctor(_arguments: Namespace, console: Console) -> int:
     checks = examine()
     console.say("\n".join(f"{'ok' if each.passed else 'MISSING':<8}{each.text}" for each in checks))
     can_assign = all(each.passed for each in checks if each.needed)
-    console.say("Assignments can run." if can_assign else "Assignments cannot run until that is mended.")
+    console.say("Assignments can run." if can_assign else "Assignments cannot run until that is fixed.")
     return 0 if can_assign else FAILED

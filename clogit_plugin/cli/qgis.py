@@ -9,7 +9,7 @@ from clogit_plugin.cli.flags import add_command
 
 
 def add_commands(commands: Any) -> None:
-    parser = commands.add_parser("qgis", help="install the QGIS plugin, or build its ZIP")
+    parser = commands.add_parser("qgis", description="Install the QGIS plugin, or build its ZIP.")
     actions = parser.add_subparsers(metavar="ACTION", required=True)
     install = add_command(actions, "install", "put the plugin in your QGIS profile and enable it", _install)
     place = install.add_mutually_exclusive_group()

@@ -8,7 +8,7 @@ from clogit_plugin.cli.flags import add_command, add_project
 
 
 def add_commands(commands: Any) -> None:
-    parser = commands.add_parser("results", help="list, show or delete saved results")
+    parser = commands.add_parser("results", description="List, show or delete saved results.")
     actions = parser.add_subparsers(metavar="ACTION", required=True)
     add_project(add_command(actions, "list", "list the C-logit SUE results of a project", _list))
     for name, summary, handler in (

@@ -10,7 +10,7 @@ import pandas as pd
 from clogit_plugin.errors import InputError, warn
 from clogit_plugin.inputs.graphs import field_name
 from clogit_plugin.inputs.links import LinkIndex
-from clogit_plugin.settings import VDF_PARAMETERS, LinkChange, RunSettings
+from clogit_plugin.settings import OWN_CONICAL_FIELDS, VDF_PARAMETERS, LinkChange, RunSettings
 
 # Link types work out times and capacities from these.
 _READ_BY_LINK_TYPES = ("speed", "lanes", "distance")
@@ -51,6 +51,7 @@ def _warn_of_idle_changes(graph: Any, settings: RunSettings) -> None:
     time, capacity = str(settings.time_field), settings.capacity_field
     owners = [settings, *settings.link_types.values()]
     read = [time, capacity, *(getattr(each, f"vdf_{key}") for each in owners for key in VDF_PARAMETERS)]
+    read += OWN_CONICAL_FIELDS.values()
     read += [name for each in settings.classes for name in (each.length_field, *each.skims)]
     used = {_stem(name) for name in read if isinstance(name, str)} | _cost_fields(settings)
     filled = {"speed": time, "distance": time, "lanes": capacity}

@@ -15,7 +15,7 @@ from clogit_plugin.project.new_project import new_folder
 from clogit_plugin.run_files.assign import run_reporting
 from clogit_plugin.storage.saved import SavedResult
 
-EXAMPLES = ("loophole", "sioux_falls", "coquimbo", "paper")
+EXAMPLES = ("loophole", "sioux_falls", "coquimbo", "tutorial", "paper")
 _DEMO_MARK = ".clogit-demo"
 
 

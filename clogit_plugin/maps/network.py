@@ -1,14 +1,12 @@
 """The links and centroids of a project with their geometry, read without SpatiaLite."""
 
-import warnings
 from functools import cached_property
 
 import geopandas as gpd
 import pandas as pd
 
-from clogit_plugin.errors import InputError
-from clogit_plugin.formats.gdal import load_pyogrio
 from clogit_plugin.project.folder import ProjectFolder, column_names, frame_of
+from clogit_plugin.project.geometry import read_with_geometry
 
 OPENSTREETMAP = "Map data © OpenStreetMap contributors"
 _NODE_COLUMNS = ["a_node", "b_node"]
@@ -32,13 +30,15 @@ class Network:
     def links(self) -> gpd.GeoDataFrame:
         """By link ID."""
         numbers = [*_NODE_COLUMNS, "direction"]
-        links = self._read("links", ["link_id", *numbers, "name", "link_type"]).set_index("link_id")
+        links = read_with_geometry(
+            self.folder, "links", ["link_id", *numbers, "name", "link_type"]
+        ).set_index("link_id")
         links[numbers] = links[numbers].apply(pd.to_numeric, errors="coerce").astype("Int64")
         return links.sort_index()
 
     @cached_property
     def centroids(self) -> gpd.GeoSeries:
-        nodes = self._read("nodes", ["node_id", "is_centroid"]).set_index("node_id")
+        nodes = read_with_geometry(self.folder, "nodes", ["node_id", "is_centroid"]).set_index("node_id")
         return nodes.geometry[nodes.is_centroid == 1].dropna()
 
     @cached_property
@@ -51,23 +51,3 @@ class Network:
                 connection.execute("SELECT 1 FROM links WHERE osm_id IS NOT NULL").fetchone()
             )
         return OPENSTREETMAP if is_osm else ""
-
-    def _read(self, table: str, columns: list[str]) -> gpd.GeoDataFrame:
-        # Only the geometry comes through GDAL, which cuts an INTEGER column to 32 bits.
-        with self.folder.reading() as connection:
-            present = {name.lower() for name in column_names(connection, table)}
-            rows = frame_of(connection, table, ["rowid", *(name for name in columns if name in present)])
-        pyogrio, file = load_pyogrio(), self.folder.database
-        source = file.read_bytes() if "!" in str(file) else file  # to pyogrio, "!" leads into an archive
-        try:
-            with warnings.catch_warnings(action="ignore"):  # about tables that this does not read
-                shapes = pyogrio.read_dataframe(
-                    source, layer=table, columns=[], fid_as_index=True, force_2d=True
-                ).geometry
-        except (RuntimeError, AttributeError) as error:
-            raise InputError(
-                f"The geometry of the {table} in {file} cannot be read ({error}). Check that "
-                "the project opens in AequilibraE."
-            ) from None
-        shapes = shapes[~shapes.is_empty].reindex(rows["rowid"])
-        return gpd.GeoDataFrame(rows.reindex(columns=columns), geometry=shapes.array)

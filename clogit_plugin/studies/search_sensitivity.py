@@ -23,7 +23,7 @@ from clogit_plugin.studies.other_searches import AS_SET, other_searches
 from clogit_plugin.studies.output import output_folder, write_figure
 
 # By the share of the volume that moves under the most different search.
-_VERDICTS = ((0.02, "firm"), (0.05, "fairly firm"), (np.inf, "not firm"))
+_VERDICTS = ((0.02, "stable"), (0.05, "fairly stable"), (np.inf, "not stable"))
 _WIDE = 0.15  # a link's range, over its highest volume
 
 

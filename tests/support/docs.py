@@ -9,7 +9,7 @@ _BLOCK = re.compile(r"(?:^<!-- ([^\n]+?) -->\n)?^```(\w*)\n(.*?)^```", re.MULTIL
 
 
 class Block(NamedTuple):
-    """`note` is the comment on the line above: "file: NAME", "tested in PATH", or empty."""
+    """`note` is the comment on the line above: "file: NAME", "tested in PATH", "printed", or empty."""
 
     note: str
     language: str

@@ -41,7 +41,7 @@ class Appraisal:
         worth: The benefit by parts, the change of toll revenue and the net benefit, for the `period` and the
             `year`. It is in money if a currency was given.
         units: Those in which the summary shows its numbers.
-        demand_gap: Σ |trips wanted − trips assigned| / Σ trips, for the worst class. 0 at fixed demand.
+        demand_gap: The share by which the assigned trips miss those wanted, for the worst class.
         elasticities: If demand responds, those of the distance driven: to the "generalised cost", and to each
             named cost whose rate changed.
     """
@@ -67,7 +67,7 @@ class Appraisal:
         return f"<Appraisal: benefit {self.benefit:,.6g}{'' if self.converged else f', {NOT_CONVERGED}'}>"
 
     def summary(self) -> str:
-        """Returns the benefit, how firm it is, what differs between the cases, and the totals, as text."""
+        """Returns the benefit, how stable it is, what differs between the cases, and the totals, as text."""
         parts = [
             "\n".join(findings_of(self)),
             "\n".join(["What differs", *(as_lines(self.changes) or ["  Nothing"])]),

@@ -102,7 +102,7 @@ def _turn_rules_today(result: LinkResult, settings: Mapping[str, Any]) -> TurnRu
     except InputError as error:
         warn(
             f"{result.label!r} was saved without its turn bans, and they cannot be read again. {error} "
-            "A journey or a count over one of them is not left out. Run the assignment again to mend that."
+            "A journey or a count over one of them is not left out. Run the assignment again to correct that."
         )
     return turn_rules(result.folder, listed, settings.get("allow_uturns"))
 
