@@ -14,3 +14,4 @@ autodoc_typehints = "none"
 autodoc_member_order = "bysource"
 add_module_names = False
 napoleon_use_ivar = True
+napoleon_use_rtype = False
