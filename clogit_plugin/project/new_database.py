@@ -27,6 +27,7 @@ from clogit_plugin.project.network_tables import GMNS_LINK_ID, GMNS_NODE_ID
 from clogit_plugin.project.node_layout import Points, node_positions
 
 _LOOP_DEGREES = 1e-4
+_CACHE_KILOBYTES = 200_000
 _TURN_NODES = ["from_node", "via_node", "to_node"]
 _NODE = "INTEGER NOT NULL REFERENCES nodes(node_id) ON UPDATE CASCADE"
 
@@ -71,6 +72,9 @@ def write_database(
     shutil.copyfile(spatialite_database, file)
     logger = logging.getLogger(__name__)
     with closing(connect_spatialite(file)) as connection, connection:
+        # Keeps the growing indexes of a large network in memory until the commit.
+        connection.execute(f"PRAGMA cache_size = -{_CACHE_KILOBYTES}")
+        connection.execute("PRAGMA temp_store = MEMORY")
         create_base_tables(connection, logger, "network")
         _add_modes(connection, links, mode_names)
         node_rows = _node_rows(nodes, links, _add_link_types(connection, links))
