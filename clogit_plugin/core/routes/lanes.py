@@ -30,23 +30,43 @@ def _spread(builder: Any, value: Any) -> Any:
     return builder.shuffle_vector(first, empty, ir.Constant(ir.VectorType(ir.IntType(32), LANES), None))
 
 
+def _least(builder: Any, left: Any, right: Any) -> Any:
+    kind = ir.FunctionType(left.type, [left.type, left.type])
+    function = builder.module.declare_intrinsic(f"llvm.minnum.v{LANES}f64", fnty=kind)
+    return builder.call(function, [left, right], fastmath=("nnan", "nsz"))
+
+
 @intrinsic  # type: ignore[untyped-decorator]
-def relax(_typing: Any, key: Any, reached: Any, _extra: Any, raised: Any, bound: Any) -> Any:
-    """Lower the row `key` to reached + (extra + raised) where that is below `bound`. 1 if any lane fell."""
+def relax(
+    _typing: Any, key: Any, _tail: Any, _head: Any, _extra: Any, raised: Any, _row: Any, bound: Any
+) -> Any:
+    """Lower key[tail] to key[head] + (extra + raised[row]) where that is below `bound`. 1 if a lane fell."""
 
     def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        def row(place: int) -> Any:
+        row_type = ir.VectorType(ir.DoubleType(), LANES)
+
+        def rows_of(place: int) -> Any:
             data = context.make_array(signature.args[place])(context, builder, values[place]).data
-            return builder.bitcast(data, ir.VectorType(ir.DoubleType(), LANES).as_pointer())
+            return builder.bitcast(data, row_type.as_pointer())
 
-        old, start, penalty, limit = (builder.load(row(place), align=8) for place in (0, 1, 3, 4))
-        through = builder.fadd(start, builder.fadd(_spread(builder, values[2]), penalty))
-        falls = builder.and_(*(builder.fcmp_ordered("<", through, other) for other in (old, limit)))
-        builder.store(builder.select(falls, through, old), row(0), align=8)
-        bits = builder.bitcast(falls, ir.IntType(LANES))
-        return builder.zext(builder.icmp_unsigned("!=", bits, bits.type(0)), ir.IntType(64))
+        def read(address: Any) -> Any:
+            return builder.load(address, align=8)
 
-    return types.uint64(key, reached, types.float64, raised, bound), generate
+        _, tail, head, extra, _, row, _ = values
+        keys, penalties, bounds = rows_of(0), rows_of(4), rows_of(6)
+        target = builder.gep(keys, [tail])
+        arc_extra = builder.fadd(_spread(builder, extra), read(builder.gep(penalties, [row])))
+        through = builder.fadd(read(builder.gep(keys, [head])), arc_extra)
+        is_within = builder.fcmp_ordered("<", through, read(bounds))
+        offered = builder.select(is_within, through, ir.Constant(row_type, [np.inf] * LANES))
+        old = read(target)
+        # LLVM would turn a choice between old and new into a masked store, which is slow on AMD processors.
+        builder.store(_least(builder, offered, old), target, align=8)
+        falls = builder.bitcast(builder.fcmp_ordered("<", offered, old), ir.IntType(LANES))
+        return builder.zext(builder.icmp_unsigned("!=", falls, falls.type(0)), ir.IntType(64))
+
+    place = types.uint64
+    return types.uint64(key, place, place, types.float64, raised, place, bound), generate
 
 
 @intrinsic  # type: ignore[untyped-decorator]

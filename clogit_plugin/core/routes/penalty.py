@@ -25,6 +25,7 @@ from clogit_plugin.core.routes.astar import (
 from clogit_plugin.core.routes.draft import Draft, keep_route, number_route, trace_route
 from clogit_plugin.core.routes.lanes import LANES, highest_bit, new_table, relax
 from clogit_plugin.core.routes.network import Network
+from clogit_plugin.core.routes.shortest import NO_ARC
 
 MOST_COST = 1e290  # many rounds of a large penalty must not overflow
 _ONE, _WORD, _BIT = np.uint64(1), np.uint64(6), np.uint64(63)
@@ -36,6 +37,7 @@ class Sweep(NamedTuple):
     rank: Indices  # by node
     first_in: Indices  # by rank
     tail: Indices  # by entry: one for each arc that a route from this origin can use
+    head: Indices  # by entry
     extra: Floats  # by entry
     row: Indices  # by entry: its row of `raised`. Row 0 stays zero, for the arcs that no lane has penalised
     entry: Indices  # by arc
@@ -55,21 +57,25 @@ class Lanes(NamedTuple):
     length: Integers
     rows: Indices  # by lane: the rows that it has raised
     row_count: Integers
-    counts: Integers  # the pairs taken so far, the rows in use, and the routes traced
-    visited: Integers  # by node: the last route traced through it
+    counts: Integers  # the pairs taken so far, the rows in use, and the sweeps traced
+    visited: Integers  # by node and lane: the last sweep whose route was traced through it
+    node: Indices  # by lane: how far its route has been traced
+    walking: Indices  # the lanes that have not come to their destinations
 
 
 def new_penalties(network: Network) -> tuple[Sweep, Lanes]:
     nodes, arcs = network.node_count, len(network.tail) + 1
-    tail, row, entry = np.zeros((3, arcs), np.uint32)
+    tail, head, row, entry = np.zeros((4, arcs), np.uint32)
     rank, first_in = np.zeros((2, nodes + 1), np.uint32)
     waiting, labelled = np.zeros((2, nodes // 64 + 1), np.uint64)
     tables = new_table(arcs, 0.0), new_table(nodes, np.inf), new_table(1, 0.0)[0]
     rounds, length, row_count, counts = np.zeros((4, LANES), np.int64)
     path, rows = np.empty((LANES, nodes), np.uint32), np.empty((LANES, arcs), np.uint32)
+    visited = np.zeros((nodes, LANES), np.int64)
+    node, walking = np.zeros((2, LANES + 1), np.uint32)
     return (
-        Sweep(rank, first_in, tail, np.empty(arcs), row, entry, *tables, waiting, labelled),
-        Lanes(np.full(LANES, -1), rounds, path, length, rows, row_count, counts, np.zeros(nodes, np.int64)),
+        Sweep(rank, first_in, tail, head, np.empty(arcs), row, entry, *tables, waiting, labelled),
+        Lanes(np.full(LANES, -1), rounds, path, length, rows, row_count, counts, visited, node, walking),
     )
 
 
@@ -84,8 +90,10 @@ def prepare_penalties(search: Search, reached: int, sweep: Sweep, lanes: Lanes) 
             if search.extra[arc] < np.inf:
                 sweep.tail[count], sweep.extra[count] = sweep.rank[network.tail[arc]], search.extra[arc]
                 sweep.row[count], sweep.entry[arc] = 0, count
+                sweep.head[count] = rank
                 count += 1
         sweep.first_in[rank + 1] = count
+    sweep.head[count] = reached
     lanes.counts[0] = lanes.counts[1] = 0
 
 
@@ -104,9 +112,9 @@ def penalise_links(
         if not busy:
             return True
         work += _label(sweep)
+        _trace(search, draft, sweep, lanes)
         for lane, pair in enumerate(lanes.pair):
             if pair >= 0:
-                _trace(search, sweep, lanes, draft.destination[pair], lane)
                 arcs = lanes.path[lane, : lanes.length[lane]]
                 if total_cost(search.extra, arcs) <= most_extra(search.tree, limits, draft.destination[pair]):
                     keep_route(draft, pair, number_route(search.network, search.tree, draft.detours, arcs))
@@ -171,45 +179,77 @@ def _penalise(
 @subroutine
 def _label(sweep: Sweep) -> int:
     """Bellman and Ford's algorithm in all lanes. Returns the number of nodes that it took up."""
-    _, first_in, tail, extra, row, _, raised, key, bound, waiting, labelled = sweep
-    work, earlier = 0, -1
-    while work > earlier:
-        earlier = work
-        for place in range(len(waiting) - 1, -1, -1):
-            word = np.uint64(place)
-            while waiting[word]:
-                # Taking 64 nodes at a time lets the processor work on the next before this one is done.
-                bits, waiting[word] = waiting[word], 0
-                labelled[word] |= bits
-                while bits:
-                    bit = highest_bit(bits)
-                    bits, node, work = bits ^ (_ONE << bit), (word << _WORD) | bit, work + 1
-                    for entry in range(np.uint64(first_in[node]), np.uint64(first_in[node + _ONE])):
-                        other = np.uint64(tail[entry])
-                        fell = relax(key[other], key[node], extra[entry], raised[row[entry]], bound)
-                        waiting[other >> _WORD] |= fell << (other & _BIT)
-        for lane in range(LANES):  # nothing beyond the best route so far matters any more
-            bound[lane] = min(bound[lane], key[0, lane] * ROUNDING + 1e-300)
+    work, word = 0, np.uint64(len(sweep.waiting))
+    while word:
+        word -= _ONE
+        # Taking 64 nodes at a time lets the processor work on the next before this one is done.
+        bits, farthest = sweep.waiting[word], np.uint64(0)
+        if bits:
+            sweep.waiting[word] = 0
+            sweep.labelled[word] |= bits
+            while bits:
+                bit = highest_bit(bits)
+                bits ^= _ONE << bit
+                farthest = max(farthest, _take_up(sweep, (word << _WORD) | bit))
+                work += 1
+            # Going back for a label that fell behind us, at once, saves labelling all that follows it twice.
+            word = max(word, (farthest >> _WORD) + _ONE)
     return work
 
 
 @subroutine
-def _trace(search: Search, sweep: Sweep, lanes: Lanes, destination: int, lane: int) -> None:
-    """Follow the arcs that gave the labels from the origin, depth first since arcs of no cost form cycles."""
-    network, path, length = search.network, lanes.path[lane], 0
+def _take_up(sweep: Sweep, node: np.uint64) -> np.uint64:
+    """Pass a node's labels on to the tails of its arcs. Returns the highest rank whose label fell, or 0."""
+    entry, farthest = np.uint64(sweep.first_in[node]), np.uint64(0)
+    while sweep.head[entry] == node:  # LLVM would unroll a counted loop, and these take two or three turns
+        tail = np.uint64(sweep.tail[entry])
+        fell = relax(sweep.key, tail, node, sweep.extra[entry], sweep.raised, sweep.row[entry], sweep.bound)
+        sweep.waiting[tail >> _WORD] |= fell << (tail & _BIT)
+        farthest = max(farthest, tail * fell)
+        entry += _ONE
+    return farthest
+
+
+@subroutine
+def _trace(search: Search, draft: Draft, sweep: Sweep, lanes: Lanes) -> None:
+    """Read each lane's route off its labels. The lanes step in turn, so that none waits for its memory."""
     lanes.counts[2] += 1
-    node, mark = search.tree.order[0], lanes.counts[2]
-    while node != destination:
-        lanes.visited[node], key, onward = mark, sweep.key[sweep.rank[node], lane], -1
-        for arc in network.out_arc[network.first_out[node] : network.first_out[node + 1]]:
-            head, raised = network.head[arc], sweep.raised[sweep.row[sweep.entry[arc]], lane]
-            through = sweep.key[sweep.rank[head], lane] + (search.extra[arc] + raised)
-            onward = arc if (through == key) & (lanes.visited[head] != mark) else onward
-        if onward >= 0:
-            path[length], node, length = onward, network.head[onward], length + 1
-        else:
-            node, length = network.tail[path[length - 1]], length - 1
-    lanes.length[lane] = length
+    walking = 0
+    for lane in range(LANES):
+        lanes.node[lane] = search.tree.order[0]
+        lanes.length[lane] = 0
+        lanes.walking[walking] = lane
+        walking += lanes.pair[lane] >= 0
+    while walking:
+        still_walking = 0
+        for lane in lanes.walking[:walking]:
+            _step(search, sweep, lanes, lane)
+            lanes.walking[np.uint64(still_walking)] = lane
+            still_walking += lanes.node[lane] != draft.destination[np.uint64(lanes.pair[lane])]
+        walking = still_walking
+
+
+@subroutine
+def _step(search: Search, sweep: Sweep, lanes: Lanes, lane: int) -> None:
+    """Along an arc that gave the label, or back from a dead end: arcs of no cost form cycles."""
+    network, node, mark = search.network, np.uint64(lanes.node[lane]), lanes.counts[2]
+    lanes.visited[node, lane] = mark
+    key, onward = sweep.key[sweep.rank[node], lane], NO_ARC
+    place = np.uint64(network.first_out[node])
+    while place < np.uint64(network.first_out[node + _ONE]):
+        arc = network.out_arc[place]
+        head, raised = network.head[arc], sweep.raised[sweep.row[sweep.entry[arc]], lane]
+        through = sweep.key[sweep.rank[head], lane] + (search.extra[arc] + raised)
+        onward = arc if (through == key) & (lanes.visited[head, lane] != mark) else onward
+        place += _ONE
+    length = lanes.length[lane]
+    if onward != NO_ARC:
+        lanes.path[lane, np.uint64(length)] = onward
+        lanes.node[lane] = network.head[onward]
+        lanes.length[lane] = length + 1
+    else:
+        lanes.node[lane] = network.tail[lanes.path[lane, length - 1]]
+        lanes.length[lane] = length - 1
 
 
 @subroutine

@@ -174,7 +174,7 @@ def _plateau(search: Search, target: _Target, arc: int) -> float:
 
 
 @subroutine
-def _with_tie_broken(score: float, arc: int) -> float:
+def _with_tie_broken(score: np.float32, arc: int) -> float:
     """The arc's number goes into the digits that single precision leaves free."""
     return float(np.int64(np.float64(score).view(np.int64) | arc).view(np.float64))
 
