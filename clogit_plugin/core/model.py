@@ -6,7 +6,7 @@ Route arrays hold every class, one after another. `volume` is in passenger-car e
 from collections.abc import Callable, Sequence
 from functools import cached_property
 from itertools import chain, pairwise
-from typing import NamedTuple
+from typing import NamedTuple, Protocol
 
 import numpy as np
 
@@ -29,6 +29,7 @@ from clogit_plugin.core.workers import Workers
 
 # Keeping a piece's lists halves the work of its overlap, for about as much memory again as its routes take.
 _MOST_ROUTES_WITH_LISTS = 2_000_000
+_SLIGHT_GROWTH = 1.1  # a preconditioner knows nothing of the routes that came after it
 
 
 class Piece(NamedTuple):
@@ -74,6 +75,15 @@ class State(NamedTuple):
     gap: float
 
 
+class Preconditioner(Protocol):
+    """A rough inverse of Newton's system, which serves several steps and rounds."""
+
+    @property
+    def is_worn(self) -> bool: ...
+
+    def solve(self, right_side: Floats, diagonal: Floats) -> Floats: ...
+
+
 def dot(left: Floats, right: Floats) -> float:
     """Not BLAS, whose idle threads spin on the cores that ours need."""
     return float(np.einsum("i,i", left, right))
@@ -105,6 +115,7 @@ class Model:
         ]
         self._moving = [piece for piece in self.pieces if piece.users.choice.commonality == "congestion"]
         self._touched: dict[int, Touched] = {}
+        self.preconditioner: Preconditioner | None = None
         self.overlap_moves = any(piece.users.choice.beta > 0 for piece in self._moving)
 
     @cached_property
@@ -150,6 +161,8 @@ class Model:
 
         self.workers.map(fill, list(zip(self.pieces, model.pieces, strict=True)))
         model.fixed_overlap = values
+        if model.route_count <= _SLIGHT_GROWTH * self.route_count:
+            model.preconditioner = self.preconditioner
         return model
 
     def carried_from(self, earlier: "Model", by_route: Floats) -> Floats:

@@ -5,6 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from clogit_plugin.core.arrays import Floats, Offsets
+from clogit_plugin.core.choice.exponential import exponentiate
 from clogit_plugin.core.compiled import kernel
 from clogit_plugin.core.routes.store import Block, Scratch, load_up_trees, sum_down_trees, trees_of
 
@@ -78,16 +79,21 @@ def choose_and_load(
         trees = trees_of(block, origin)
         sum_down_trees(trees, road_cost, costs)
         flows.node[: len(trees.node_parent)] = flows.detour[: len(trees.detour_parent)] = 0.0
-        for pair in range(block.first_pair[origin], block.first_pair[origin + 1]):
+        first, end = block.first_pair[origin], block.first_pair[origin + 1]
+        for pair in range(first, end):
             routes = range(np.uint64(block.first_route[pair]), np.uint64(block.first_route[pair + 1]))
-            least, total = np.inf, 0.0
+            least = np.inf
             for route in routes:
-                route_flow[route] = cost = (
-                    costs.detour[block.route_detour[route]] + travellers.beta * overlap[route]
-                )
+                cost = costs.detour[block.route_detour[route]] + travellers.beta * overlap[route]
+                route_flow[route] = cost
                 least = cost if cost < least else least
             for route in routes:
-                route_flow[route] = np.exp(travellers.theta * (least - route_flow[route]))
+                route_flow[route] = travellers.theta * (least - route_flow[route])
+        exponentiate(route_flow[block.first_route[first] : block.first_route[end]])
+        for pair in range(first, end):
+            routes = range(np.uint64(block.first_route[pair]), np.uint64(block.first_route[pair + 1]))
+            total = 0.0
+            for route in routes:
                 total += route_flow[route]
             scale = travellers.demand[pair] / total
             for route in routes:

@@ -23,6 +23,7 @@ from clogit_plugin.core.options import SolverOptions
 from clogit_plugin.core.solvers.held_overlap import HeldOverlap
 from clogit_plugin.core.solvers.spectral import spectral
 from clogit_plugin.core.solvers.step import Stage, Step
+from clogit_plugin.core.solvers.stiff_links import factor_stiff_links
 from clogit_plugin.core.vectors import between
 
 _MOST_KRYLOV_STEPS = 500
@@ -30,6 +31,7 @@ _MOST_SETTLING_STEPS = 30
 _MOST_PLAIN_STEPS = 10
 _MOST_SWINGS = 4
 _UNDECIDED = 0.2
+_ROUGH_TOLERANCE = 5e-3  # the diagonal alone gets this far as quickly as any better preconditioner
 _FAR = 0.1
 _COLLAPSED = 1e-10
 
@@ -110,14 +112,27 @@ def solve_time_change(
     # H's diagonal is θ Σ q p (1 − p) over the pairs that use a link, which is about a fixed share of θ v.
     theta = max(users.choice.theta for users in model.problem.classes)
     diagonal = 1 + _UNDECIDED * theta * slope * np.maximum(loading.chosen_volume, 0.0)
-    return root * _conjugate_gradients(multiply, root * residual, diagonal, tolerance)
+    if model.preconditioner and model.preconditioner.is_worn:
+        model.preconditioner = None
+    is_exacting = tolerance < _ROUGH_TOLERANCE
+    if is_exacting and model.preconditioner is None:
+        model.preconditioner = factor_stiff_links(model, loading.chosen_flow, slope, diagonal)
+    stiff_links = model.preconditioner if is_exacting else None
+
+    def solve_roughly(vector: Floats) -> Floats:
+        return stiff_links.solve(vector, diagonal) if stiff_links else vector / diagonal
+
+    return root * _conjugate_gradients(multiply, root * residual, solve_roughly, tolerance)
 
 
 def _conjugate_gradients(
-    multiply: Callable[[Floats], Floats], right_side: Floats, diagonal: Floats, tolerance: float
+    multiply: Callable[[Floats], Floats],
+    right_side: Floats,
+    solve_roughly: Callable[[Floats], Floats],
+    tolerance: float,
 ) -> Floats:
     """SciPy's version takes its products through threaded BLAS, which competes with our own threads."""
-    solution, remainder, direction = np.zeros(len(right_side)), right_side, right_side / diagonal
+    solution, remainder, direction = np.zeros(len(right_side)), right_side, solve_roughly(right_side)
     goal, weighted = max(tolerance, 1e-15) ** 2 * dot(remainder, remainder), dot(remainder, direction)
     for _ in range(_MOST_KRYLOV_STEPS):
         if not dot(remainder, remainder) > goal:
@@ -128,8 +143,9 @@ def _conjugate_gradients(
             break
         solution += weighted / curvature * direction
         remainder = remainder - weighted / curvature * product
-        previous, weighted = weighted, dot(remainder, remainder / diagonal)
-        direction = remainder / diagonal + weighted / previous * direction
+        guess = solve_roughly(remainder)
+        previous, weighted = weighted, dot(remainder, guess)
+        direction = guess + weighted / previous * direction
     return solution
 
 
