@@ -79,12 +79,20 @@ def origin_slices(routes: pa.Table) -> Iterator[pa.Table]:
         yield routes.slice(start, end - start)
 
 
+def _without_nulls(field: pa.Field) -> pa.Field:
+    """Parquet otherwise records of every link that it is there, which is two fifths of its work."""
+    kind = pa.list_(_without_nulls(field.type.value_field)) if pa.types.is_list(field.type) else field.type
+    return pa.field(field.name, kind, nullable=False)
+
+
 def write_origin(folder: Path, routes: pa.Table) -> None:
     """Write all the routes of one origin."""
     partition = folder / f"{ORIGIN}={routes[ORIGIN][0].as_py()}"
     partition.mkdir(parents=True)
+    routes = routes.drop_columns(ORIGIN)
+    schema = pa.schema(map(_without_nulls, routes.schema), {_VERSION_KEY: str(FORMAT_VERSION)})
     pq.write_table(
-        routes.drop_columns(ORIGIN).replace_schema_metadata({_VERSION_KEY: str(FORMAT_VERSION)}),
+        routes.cast(schema),
         partition / "part-0.parquet",
         compression="lz4",  # twice as quick as a dictionary with zstd, for files a tenth larger
         use_dictionary=False,

@@ -9,6 +9,7 @@ from contextlib import closing, nullcontext
 from pathlib import Path
 from typing import Any
 
+from clogit_plugin.core.workers import Workers
 from clogit_plugin.errors import InputError
 from clogit_plugin.formats.names import quoted
 from clogit_plugin.project.folder import ProjectFolder, column_names
@@ -16,6 +17,7 @@ from clogit_plugin.storage.bundle import MANIFEST, PATH_FILES, TABLES, Bundle, f
 from clogit_plugin.storage.catalogue import PROCEDURE, Belongings, check_format, is_own_path
 from clogit_plugin.storage.transaction import Change, changing
 
+_FLUSHES_AT_ONCE = 8
 _SQL_TYPES = ("INTEGER", "REAL", "TEXT")
 # For projects from before AequilibraE had these tables.
 _CREATE = {
@@ -60,9 +62,7 @@ def _commit(
         replaced.paths |= abandoned_path_files(folder, tables[0]) if tables else set()
         stage(change.scratch)
         manifest = json.loads((change.scratch / MANIFEST).read_text())
-        for file in change.scratch.rglob("*"):
-            if file.is_file() and not file.name.endswith(TABLES):
-                flush_to_disk(file)
+        _flush_staged(change.scratch)
         change.remove(replaced)
         row = {key: manifest[key] for key in ("timestamp", "description")}
         row["procedure_id"] = _free_id(change, manifest["procedure_id"])
@@ -75,6 +75,12 @@ def _commit(
             _add_matrix(change, f"matrix{number}{matrix['suffix']}", matrix, of_matrix, replaced)
         if tables:
             _add_tables(change, manifest["tables"], row)
+
+
+def _flush_staged(scratch: Path) -> None:
+    """A disk takes many files at once in little more time than one."""
+    files = [file for file in scratch.rglob("*") if file.is_file() and not file.name.endswith(TABLES)]
+    Workers(_FLUSHES_AT_ONCE).map(flush_to_disk, files)
 
 
 def path_files_place(name: str) -> str:
