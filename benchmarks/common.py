@@ -10,10 +10,12 @@ from typing import Any, NamedTuple
 
 import psutil
 
+from clogit_plugin.core.solvers import stiff_links
 from clogit_plugin.results.record import describe_run
 from tests.support.networks import Case, configured, from_tntp
 
 THREADS = 2
+THETA, BETA, GAP = 2.0, 0.5, 1e-6  # of the headline figures
 ROUTES = {"Winnipeg": 50, "Chicago-Sketch": 10}
 
 
@@ -57,6 +59,11 @@ def ours(case: Case, max_routes: int, theta: float = 1.2, gap: float = 1e-8, **o
     return assignment
 
 
+def default_run(case: Case, max_routes: int = 10, theta: float = THETA, method: str = "combined") -> Any:
+    """Its sets grow to the default route gap."""
+    return ours(case, max_routes, theta, GAP, beta=BETA, search={"method": method})
+
+
 def run_seconds(assignment: Any) -> float:
     taken = seconds(assignment.execute)
     if not assignment.converged:
@@ -80,11 +87,11 @@ def with_peak_memory(action: Callable[[], Any]) -> tuple[Any, float]:
 
 def warm_up(tntp: Path) -> None:
     """Compile, or load the compiled code."""
-    for method in ("combined", "tree"):
+    stiff_links.compile_kernels()
+    for method in ("combined", "tree", "via"):
         for commonality in ("length", "congestion"):
-            ours(
-                from_tntp(tntp / "SiouxFalls"), 5, commonality=commonality, search={"method": method}
-            ).execute()
+            search = {"method": method}
+            ours(from_tntp(tntp / "SiouxFalls"), 5, commonality=commonality, search=search).execute()
 
 
 def stock_graph(case: Case) -> Any:

@@ -11,7 +11,7 @@ HEADER = (
     "Route gap | Volumes differ by |\n" + "| --- " * 8 + "|"
 )
 _SEARCHES = {
-    **{f"`{method}`": {"method": method} for method in ("combined", "elimination", "penalty", "tree")},
+    **{f"`{method}`": {"method": method} for method in ("combined", "elimination", "penalty", "tree", "via")},
     "`combined`, fixed": {"refresh_rounds": 0},
     "`tree`, fixed": {"method": "tree", "refresh_rounds": 0},
 }

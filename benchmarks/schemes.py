@@ -5,31 +5,24 @@ import tempfile
 from collections.abc import Iterator
 from contextlib import redirect_stdout
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from benchmarks import cases
-from benchmarks.common import THREADS, Row, best_of, ours, run_seconds, seconds
+from benchmarks.common import BETA, THETA, THREADS, Row, best_of, default_run, run_seconds, seconds
 from clogit_plugin import appraise, run
 from clogit_plugin.cli.main import main
 from tests.support.networks import Case, from_tntp
 
-THETA, GAP = 0.5, 1e-6
-
-
-def _default(case: Case) -> Any:
-    return ours(case, 10, THETA, GAP, search={})
-
 
 def _appraisal(name: str, case: Case) -> Row:
     """The scheme makes the link with the most vehicle time 10% faster."""
-    taken = run_seconds(base := _default(case))
+    taken = run_seconds(base := default_run(case))
     links = base.results()
     busiest = case.links.link_id == (links.PCE_AB * links.Congested_Time_AB).idxmax()
     scheme, found = case.with_links(free_flow_time=case.links.free_flow_time * (1 - 0.1 * busiest)), []
-    sides = _default(case), _default(scheme)
+    sides = default_run(case), default_run(scheme)
     appraising = seconds(lambda: found.append(appraise(*sides)))
     if not found[0].converged:
         raise SystemExit(f"A benchmark's appraisal did not converge:\n{found[0].summary()}")
@@ -56,7 +49,7 @@ def _turns_at(case: Case, share: float) -> pd.DataFrame:
 
 
 def _seconds_with(case: Case, turns: pd.DataFrame | None) -> float:
-    assignment = _default(case)
+    assignment = default_run(case)
     assignment.set_turn_restrictions(turns)
     assignment.set_skip_unreachable()
     return run_seconds(assignment)
@@ -88,8 +81,8 @@ def _lima_seconds(*flags: str) -> float:
         main(["import-gmns", str(Path(os.environ["GMNS_DIR"]) / "lima"), str(project), *flags])
 
         def once() -> float:
-            settings = {"matrix": "demand", "theta": THETA, "threads": THREADS, "skip_unreachable": True}
-            saved = run(project, name="run", overwrite=True, **settings)
+            settings = {"matrix": "demand", "theta": THETA, "beta": BETA, "skip_unreachable": True}
+            saved = run(project, name="run", overwrite=True, threads=THREADS, **settings)
             if not saved.converged:
                 raise SystemExit(f"A benchmark run did not converge:\n{saved.summary()}")
             return sum(saved.record["seconds"].values())
