@@ -4,6 +4,7 @@ BIN := .venv/bin
 .PHONY: demo test test-qgis lint docs benchmark environment
 
 demo: environment
+	$(BIN)/clogit compile
 	$(BIN)/clogit demo
 
 test: environment

@@ -1,6 +1,8 @@
 """The `clogit` command. Its modules import the rest of the package only once a command runs."""
 
 import argparse
+import atexit
+import gc
 import os
 import signal
 import sys
@@ -9,12 +11,14 @@ from collections.abc import Sequence
 from functools import partial
 from typing import Any
 
-from clogit_plugin.cli import appraisal, assign, cordon, maps, projects, qgis, results, studies
+from clogit_plugin.cli import appraisal, assign, cordon, maps, projects, qgis, results, studies, warm_up
 from clogit_plugin.cli.console import BAD_INPUT, FAILED, INTERRUPTED, Console, JsonConsole
 from clogit_plugin.cli.flags import Parser
 from clogit_plugin.cli.overview import commands_by_task
 from clogit_plugin.errors import CLogitError, CLogitWarning, InputError
 from clogit_plugin.version import __version__
+
+_OBJECTS_BETWEEN_COLLECTIONS = 50_000
 
 
 def build_parser() -> argparse.ArgumentParser:
@@ -28,7 +32,7 @@ def build_parser() -> argparse.ArgumentParser:
     )
     parser.add_argument("--version", action="version", version=f"clogit-plugin {__version__}")
     commands = parser.add_subparsers(prog="clogit", metavar="COMMAND", required=True, help=argparse.SUPPRESS)
-    for module in (assign, appraisal, results, maps, cordon, studies, projects, qgis):
+    for module in (assign, appraisal, results, maps, cordon, studies, projects, qgis, warm_up):
         module.add_commands(commands)
     parser.epilog = (
         f"{commands_by_task(commands.choices)}\n\n'clogit COMMAND --help' lists a command's options.\n"
@@ -46,6 +50,9 @@ def main(argv: Sequence[str] | None = None) -> int:
                 # Windows gives a pipe or a file its code page, which lacks most letters.
                 stream.reconfigure(encoding=None if stream.isatty() else "utf-8", errors="backslashreplace")
         signal.signal(signal.SIGTERM, signal.default_int_handler)
+        # Looking for garbage among the libraries' objects would slow their import, and the exit.
+        gc.set_threshold(_OBJECTS_BETWEEN_COLLECTIONS)
+        atexit.register(gc.freeze)
     arguments = build_parser().parse_args(argv)
     console = JsonConsole() if arguments.json else Console()
     if is_program:

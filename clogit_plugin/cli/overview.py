@@ -4,7 +4,7 @@ from argparse import ArgumentParser
 from collections.abc import Mapping
 
 TASKS = {
-    "Start": ("demo", "example", "doctor", "qgis"),
+    "Start": ("demo", "example", "doctor", "compile", "qgis"),
     "Bring in a network": ("import-network", "import-gmns", "import-tntp", "link-types", "describe"),
     "Assign": ("check", "assign", "sweep", "sensitivity"),
     "Fit to observations": ("validate", "fit-routes", "calibrate", "estimate-demand"),

@@ -1,5 +1,6 @@
 """How hot loops are compiled."""
 
+import gc
 import re
 import zlib
 from collections.abc import Callable, Iterator
@@ -10,6 +11,7 @@ from typing import Any, TypeVar
 
 import numba
 from numba.core import event
+from numba.extending import register_jitable
 
 from clogit_plugin.errors import warn
 
@@ -47,24 +49,40 @@ def summing_kernel(function: Function) -> Function:
 
 
 def subroutine(function: Function) -> Function:
-    """Compile a function that only kernels call."""
-    return numba.njit(no_cpython_wrapper=True, forceinline=True, **_OPTIONS)(function)
+    """Compile a function that only kernels call. `njit` would compile it again for each constant argument."""
+    register_jitable(no_cpython_wrapper=True, forceinline=True, **_OPTIONS)(function)
+    return function
 
 
-class _FirstCompilation(event.Listener):
+class _Compilations(event.Listener):
+    """Announces the first, and rests the garbage collector, which would keep walking numba's objects."""
+
     def __init__(self, announce: Callable[[], None]) -> None:
         self._pending = [announce]
+        self._was_collecting: list[bool] = []  # compilations nest
 
     def on_start(self, _event: Any) -> None:
         if self._pending:
             self._pending.pop()()
+        self._was_collecting.append(gc.isenabled())
+        gc.disable()
 
     def on_end(self, _event: Any) -> None:
-        pass
+        if self._was_collecting and self._was_collecting.pop():
+            gc.enable()
+
+    def end_all(self) -> None:
+        """After Ctrl-C, another thread may still be compiling."""
+        while self._was_collecting:
+            self.on_end(None)
 
 
 @contextmanager
 def announcing_compilation(announce: Callable[[], None]) -> Iterator[None]:
     """Call `announce` once if a kernel used in the block is not in the cache."""
-    with event.install_listener("numba:compile", _FirstCompilation(announce)):
-        yield
+    listener = _Compilations(announce)
+    try:
+        with event.install_listener("numba:compile", listener):
+            yield
+    finally:
+        listener.end_all()

@@ -8,6 +8,7 @@ import logging
 import time
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
+from functools import partial
 
 import numpy as np
 
@@ -16,6 +17,7 @@ from clogit_plugin.core.assign import assign
 from clogit_plugin.core.compiled import announcing_compilation
 from clogit_plugin.core.routes.store import RouteSet
 from clogit_plugin.core.workers import Workers
+from clogit_plugin.engine import rehearsal
 from clogit_plugin.engine.route_supply import supply_routes
 from clogit_plugin.errors import CLogitWarning, ConvergenceWarning, Findings, warn
 from clogit_plugin.formats.summary import summarise
@@ -95,15 +97,18 @@ class Pipeline:
     @contextmanager
     def working(self, threads: int = 0) -> Iterator[Workers]:
         try:
-            with announcing_compilation(self._announce):
-                yield Workers(threads, self.reporter.progress)
+            workers = Workers(threads, self.reporter.progress)
+            with announcing_compilation(partial(self._announce, workers)):
+                yield workers
         finally:
             self.reporter.close()
 
-    def _announce(self) -> None:
+    def _announce(self, workers: Workers) -> None:
         if not self._announced:
             self._announced = True
             self.reporter.note(COMPILING)
+            if workers.threads > 1:
+                rehearsal.start_if_first_run()
 
     def _warn(self, request: Request, message: str, category: type[CLogitWarning] = CLogitWarning) -> None:
         if message not in self._warnings:
