@@ -4,7 +4,8 @@ project: .
 name: base
 description: Synthetic demand. Map data (c) OpenStreetMap contributors.
 matrix: demand
-time_field: travel_time # minutes
+time_field: travel_time
+time_unit: minutes
 theta: 2 # per minute
 beta: 0.5 # minutes
 max_routes: 10

@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from clogit_plugin import run
+from clogit_plugin import CLogitWarning, run
 from clogit_plugin.progress import Bars
 from clogit_plugin.studies.sweep.command import sweep
 from tests.support.docs import blocks_left_to
@@ -114,6 +114,18 @@ def test_vehicle_time_has_turn_penalties_and_no_tolls_and_factors_multiply(comma
     on_links = (links.car_ab + links.motorcycle_ab + links.trucks_ab) @ links.Congested_Time_AB
     assert turning > 100
     assert rows_in(tmp_path / "out").vehicle_time[0] == pytest.approx(on_links + 2 * turning, rel=1e-6)
+
+
+def test_a_preload_stays_on_its_road_in_a_scenario_with_other_link_ids(open_project, project, tmp_path):
+    open_project.clone_scenario("renumbered")
+    edit_links(project / "scenarios" / "renumbered", "link_id = 1000 + link_id")
+    edit_links(project / "scenarios" / "renumbered", "link_id = 1077 - link_id")
+    (tmp_path / "buses.csv").write_text("link_id,direction,preload\n28,1,9000\n")
+    flags, axes = {"preloads": [str(tmp_path / "buses.csv")]}, {"scenario": ["root", "renumbered"]}
+    with pytest.warns(CLogitWarning, match="preload was moved with its roads"):
+        sweep(project, project / "run.yml", flags, axes, tmp_path / "out", Watcher())
+    expected = run(project, project / "run.yml", **flags).results().VOC_max.max()
+    assert rows_in(tmp_path / "out").max_voc.to_list() == pytest.approx([expected, expected], rel=1e-4)
 
 
 def test_scenarios_share_a_route_search_and_their_names_stay_text(open_project, project, tmp_path):

@@ -67,6 +67,17 @@ def test_hourly_rules_are_for_hourly_counts(project, base):
         validate(project, "base", counts_from(base, [1.0]))
 
 
+def test_journeys_are_in_the_time_unit_that_the_run_states(project, base):
+    run(project, project / "run.yml", name="quick", time_unit="seconds")
+    journeys = pd.DataFrame({"route": ["slow"], "nodes": "1 2 6", "time": [50.0]})
+    given = {"counts": counts_from(base, [1.0]), "hours": 1, "journey_times": journeys}
+    assert not validate(project, "base", **given).journey_times.met[0]
+    assert validate(project, "quick", **given).journey_times.met[0]  # it is within 60 seconds
+    run(project, project / "run.yml", name="long", time_unit="hours")
+    with pytest.raises(InputError, match="in hours and seconds"):
+        validate(project, ["quick", "long"], **given)
+
+
 def test_classes_turns_screenlines_and_journeys(project):
     result = run(project, project / "classes.yml")
     links, turns = (
@@ -132,6 +143,7 @@ def test_the_command_writes_a_page_a_workbook_and_a_layer(project, base, clogit,
         assert connection.execute("SELECT f_table_name FROM layer_styles").fetchall() == [
             ("counts",),
             ("counts_2",),
+            ("network",),
         ]
 
     printed = clogit("validate", project, "bsae", "--counts", tmp_path / "none.csv")

@@ -37,7 +37,7 @@ _DAY = 24.0
 
 class _Options(CountOptions):
     hours: Annotated[Number, Field(gt=0, le=10_000)] | None = None
-    time_unit: Annotated[Literal["seconds", "minutes", "hours"], AnyCase] = "minutes"
+    time_unit: Annotated[Literal["seconds", "minutes", "hours"] | None, AnyCase] = None
 
 
 class _Rules(NamedTuple):
@@ -77,7 +77,8 @@ def validate(
         criteria: "tag" (default) for hourly counts, "florida" or "ohio" for daily ones, or a DataFrame or a
             file with `count_from` and `percent_rmse` for each volume group.
         journey_times: A DataFrame or a file with `route`, `time`, and its `nodes` or `links`.
-        time_unit: That of the time field and the journey times: "minutes" (default), "seconds" or "hours".
+        time_unit: That of the time field and the journey times: "seconds", "minutes" or "hours". By default
+            the `time_unit` of the results, or else minutes.
         count_column: The heading of the counts. By default `count`.
         zeros: Whether a count of 0 is "counted" or "missing". By default missing if most are 0.
         ids: On an imported network, whether the IDs are those of the "project" or of "gmns".
@@ -103,6 +104,7 @@ def validate(
             with findings.collecting():
                 result = open_result(folder, name)
                 opened[result.name] = result
+        unit = options.time_unit or _time_unit_of(opened, findings)
         with findings.collecting():
             standard = find_standard(criteria)
         with findings.collecting():
@@ -110,11 +112,11 @@ def validate(
             placed = Counts.on(table, streets)
             account = table.account
             if journey_times is not None:
-                journeys, timed = read_journeys(journey_times, streets, placed.ids, options.time_unit)
+                journeys, timed = read_journeys(journey_times, streets, placed.ids, unit)
                 account = Account(account.sources + timed.sources, account.unused + timed.unused)
         findings.raise_problems()
         network = Network(folder)
-        rules = _rules(standard, placed, _stated_hours(options.hours, table.period), options.time_unit)
+        rules = _rules(standard, placed, _stated_hours(options.hours, table.period), unit)
         found = {name: _tables(each, placed, journeys, network, rules) for name, each in opened.items()}
     return Validation(
         **_joined(found),
@@ -125,6 +127,14 @@ def validate(
         _results=list(opened.values()),
         _network=network,
     )
+
+
+def _time_unit_of(results: dict[str, LinkResult], findings: Findings) -> str:
+    stated = {each.saved().settings.get("time_unit") for each in results.values() if each.has_routes}
+    units = sorted(stated - {None})
+    if len(units) > 1:
+        findings.problems.append(f"The results' times are in {' and '.join(units)}. Validate them apart.")
+    return units[0] if units else "minutes"
 
 
 def _joined(by_result: dict[str, dict[str, pd.DataFrame]]) -> dict[str, pd.DataFrame]:
