@@ -175,7 +175,11 @@ class ClassSettings(ChoiceOptions, Preferences, SearchOptions):
         unset="needed if there are several",
     )
     matrix_lookup: str | None = demand(
-        None, "The lookup with its zone IDs, or rows for 1 to n", "NAME", unset="the one that fits"
+        None,
+        "The lookup with its zone IDs, or rows for 1 to n",
+        "NAME",
+        "Zone lookup of the matrix",
+        unset="the one that fits",
     )
     demand_factor: Number = demand(1.0, "Factor on its trips", "X", "Factor on the trips", gt=0, le=1e6)
     mode: str = demand("c", "The trips use the links that are open to it", "MODE", "Mode", offers="MODE")
@@ -206,7 +210,9 @@ class RunSettings(Units, SolverOptions):
         None, "The name to save the result under", "RESULT", "Result name", unset="needed"
     )
     description: str = output("", "Saved with the result", box="Description of the result")
-    overwrite: bool = output(False, "Replace a result of that name", "")
+    overwrite: bool = output(
+        False, "Replace a result of that name", "", "Replace a result of that name", offers="SWITCH"
+    )
     threads: Whole = solver(0, "0 is all cores, and -1 all but one", "N", "Threads", ge=-1024, le=1024)
     time_field: str | None = network(
         None, "Free-flow time", "FIELD", "Free-flow time", unset="free_flow_time, or else travel_time"
@@ -226,7 +232,9 @@ class RunSettings(Units, SolverOptions):
     speed_unit: Annotated[Literal["km/h", "mph", "m/s"], BeforeValidator(unit_named)] = network(
         "km/h", "Of link_types, and of the links' own speeds"
     )
-    closed_links: Links = network([], "Links that no class may use, as 12 or 12:ab", "LINK…")
+    closed_links: Links = network(
+        [], "Links that no class may use, as 12 or 12:ab", "LINK…", "Closed links", offers="LINKS"
+    )
     link_changes: list[LinkChange] = network([], "Sets or scales fields of some links, for this run alone")
     turn_restrictions: str | list[dict[str, Any]] | None = network(
         None,
@@ -235,7 +243,7 @@ class RunSettings(Units, SolverOptions):
         "Table of turn restrictions",
     )
     allow_uturns: bool | None = network(
-        None, "With turn restrictions, allow U-turns", "", unset="as in the project"
+        None, "With turn restrictions, allow U-turns", "", "Allow U-turns", unset="as in the project"
     )
     preloads: Names = demand([], "Tables of link_id, direction and preload")
     skip_unreachable: bool = demand(
@@ -245,8 +253,12 @@ class RunSettings(Units, SolverOptions):
         None, "A saved result", "RESULT", "Start from the result", offers="OWN_RESULT"
     )
     logsum: bool = output(False, "Save logsum skims", "", "Save logsum skims")
-    intrazonal_skims: bool = output(False, "Skim a zone to itself as half of its nearest neighbour", "")
-    turns: Nodes = output(None, "Save turning volumes at these nodes, or at all", "NODE…")
+    intrazonal_skims: bool = output(
+        False, "Skim a zone to itself as half of its nearest neighbour", "", "Skim a zone to itself"
+    )
+    turns: Nodes = output(
+        None, "Save turning volumes at these nodes, or at all", "NODE…", "Save turning volumes at"
+    )
     path_files: bool = output(True, "Save path files")
     classes: list[ClassSettings] = demand([], "Several classes, each with settings of its own")
 

@@ -3,25 +3,74 @@
 from argparse import Namespace
 from typing import Any
 
+from clogit_plugin.cli.boxes import NO_BOX, Box, declare
 from clogit_plugin.cli.console import CONVERGED, NOT_CONVERGED, Console
 from clogit_plugin.cli.flags import add_command, add_run_flags, settings_in
+from clogit_plugin.qgis_plugin.inputs import PAGES, RUN_FILES, WORKBOOKS, Kind
 
 _UNUSED = ("warm-start", "algorithm")
 
 
 def add_commands(commands: Any) -> None:
-    parser = add_command(commands, "appraise", "find the benefit of schemes over a base", _appraise)
+    parser = add_command(
+        commands, "appraise", "find the benefit of schemes over a base", _appraise, "Appraise a scheme"
+    )
     add_run_flags(parser, without=_UNUSED)
     several: dict[str, Any] = {"nargs": "+", "action": "extend", "default": []}
-    parser.add_argument("--scheme", metavar="SCENARIO", help="scenarios that are schemes", **several)
-    parser.add_argument("--scheme-config", metavar="FILE", help="run files that are schemes", **several)
-    parser.add_argument("--base", dest="scenario", metavar="SCENARIO", help="the base (the project itself)")
+    declare(
+        parser,
+        "--scheme",
+        Box(
+            "Scenario of the scheme",
+            Kind.SCENARIO,
+            name="SCHEME_SCENARIO",
+            hint="choose one, or use a box below",
+        ),
+        metavar="SCENARIO",
+        help="scenarios that are schemes",
+        **several,
+    )
+    declare(
+        parser,
+        "--scheme-config",
+        Box("Or the run file of the scheme", Kind.RUN_FILE, RUN_FILES),
+        metavar="FILE",
+        help="run files that are schemes",
+        **several,
+    )
+    declare(
+        parser, "--base", NO_BOX, dest="scenario", metavar="SCENARIO", help="the base (the project itself)"
+    )
     text = "a scenario or a run file of the base year, from whose costs the trips of both cases respond"
-    parser.add_argument("--reference", metavar="CASE", help=text)
-    parser.add_argument("--sensitivity", action="store_true", help="give the range over other route searches")
-    parser.add_argument("--map", metavar="FILE.gpkg", help="(PROJECT/appraisals/NAME.gpkg)")
-    parser.add_argument("--report", metavar="FILE.html", help="(PROJECT/appraisals/NAME.html)")
-    parser.add_argument("--workbook", metavar="FILE.xlsx", help="(PROJECT/appraisals/NAME.xlsx)")
+    declare(
+        parser,
+        "--reference",
+        Box("Scenario or run file of the base year", Kind.TEXT, RUN_FILES, advanced=True),
+        metavar="CASE",
+        help=text,
+    )
+    declare(
+        parser,
+        "--sensitivity",
+        Box("Repeat with other route searches", advanced=True),
+        action="store_true",
+        help="give the range over other route searches",
+    )
+    declare(parser, "--map", NO_BOX, metavar="FILE.gpkg", help="(PROJECT/appraisals/NAME.gpkg)")
+    declare(
+        parser,
+        "--report",
+        Box("Report of the appraisal", Kind.DESTINATION, PAGES),
+        metavar="FILE.html",
+        help="(PROJECT/appraisals/NAME.html)",
+    )
+    declare(
+        parser,
+        "--workbook",
+        Box("Tables", Kind.DESTINATION, WORKBOOKS),
+        metavar="FILE.xlsx",
+        help="(PROJECT/appraisals/NAME.xlsx)",
+    )
 
     parser = add_command(
         commands, "sensitivity", "show how much volumes depend on route set generation", _sensitivity

@@ -3,8 +3,9 @@
 from argparse import Namespace
 from typing import TYPE_CHECKING, Any
 
+from clogit_plugin.cli.boxes import Box, declare
 from clogit_plugin.cli.console import CONVERGED, NOT_CONVERGED, Console
-from clogit_plugin.cli.flags import add_command, add_run_flags, settings_in
+from clogit_plugin.cli.flags import PROJECT_BOX, add_command, add_run_flags, settings_in
 
 if TYPE_CHECKING:
     from clogit_plugin import SavedResult
@@ -13,12 +14,32 @@ if TYPE_CHECKING:
 def add_commands(commands: Any) -> None:
     demo = add_command(commands, "demo", "assign Sioux Falls, from nothing to a map and a report", _demo)
     demo.add_argument("folder", metavar="DIR", nargs="?", default="clogit-demo", help="(clogit-demo)")
-    add_run_flags(add_command(commands, "assign", "find the equilibrium and save it in the project", _assign))
-    add_run_flags(add_command(commands, "check", "check the inputs of a run without running it", _check))
-    recover = add_command(commands, "recover", "save a finished run that could not be saved", _recover)
-    recover.add_argument("project", metavar="PROJECT")
-    recover.add_argument("folder", metavar="DIR", help="the folder that the failed run named")
-    recover.add_argument("--overwrite", action="store_true", help="replace a result of the same name")
+    add_run_flags(
+        add_command(
+            commands, "assign", "find the equilibrium and save it in the project", _assign, "C-logit SUE"
+        )
+    )
+    add_run_flags(
+        add_command(commands, "check", "check the inputs of a run without running it", _check, "Check a run")
+    )
+    recover = add_command(
+        commands, "recover", "save a finished run that could not be saved", _recover, "Save a finished run"
+    )
+    declare(recover, "project", PROJECT_BOX, metavar="PROJECT")
+    declare(
+        recover,
+        "folder",
+        Box("Folder of the finished run"),
+        metavar="DIR",
+        help="the folder that the failed run named",
+    )
+    declare(
+        recover,
+        "--overwrite",
+        Box("Replace a result of that name"),
+        action="store_true",
+        help="replace a result of the same name",
+    )
 
 
 def _announce(result: "SavedResult", console: Console) -> int:
@@ -26,6 +47,7 @@ def _announce(result: "SavedResult", console: Console) -> int:
     console.say(
         text,
         name=result.name,
+        folder=str(result.folder.path),
         converged=result.converged,
         gap=result.record["gap"],
         route_gap=result.record.get("route_gap"),

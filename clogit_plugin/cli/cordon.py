@@ -5,22 +5,41 @@ from os.path import realpath
 from pathlib import Path
 from typing import Any
 
+from clogit_plugin.cli.boxes import Box, declare
 from clogit_plugin.cli.console import Console
-from clogit_plugin.cli.flags import add_command, add_project
+from clogit_plugin.cli.flags import FOLDER_BOX, add_command, add_project
 from clogit_plugin.errors import InputError
+from clogit_plugin.qgis_plugin.inputs import Kind
 
 
 def add_commands(commands: Any) -> None:
-    parser = add_command(commands, "cordon", "write the matrix and the gates of a subarea", _cordon)
+    parser = add_command(
+        commands, "cordon", "write the matrix and the gates of a subarea", _cordon, "Cut a cordon"
+    )
     add_project(parser)
-    parser.add_argument("result", metavar="RESULT", help="the name of a saved result")
-    parser.add_argument(
+    declare(
+        parser,
+        "result",
+        Box("Result", Kind.OWN_RESULT, hint="choose one"),
+        metavar="RESULT",
+        help="the name of a saved result",
+    )
+    declare(
+        parser,
         "--area",
+        Box("Area", Kind.POLYGONS),
         metavar="POLYGON",
         required=True,
         help="a file with a polygon layer, or WKT in longitude and latitude",
     )
-    parser.add_argument("--output", metavar="DIR", default="cordon", help="the folder for the files (cordon)")
+    declare(
+        parser,
+        "--output",
+        FOLDER_BOX,
+        metavar="DIR",
+        default="cordon",
+        help="the folder for the files (cordon)",
+    )
 
 
 def _cordon(arguments: Namespace, console: Console) -> None:

@@ -5,56 +5,153 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
+from clogit_plugin.cli.boxes import Box, declare
 from clogit_plugin.cli.console import CONVERGED, NOT_CONVERGED, Console
-from clogit_plugin.cli.flags import Handler, Parser, add_command, add_project, add_run_flags, settings_in
+from clogit_plugin.cli.flags import (
+    FOLDER_BOX,
+    Handler,
+    Parser,
+    add_command,
+    add_project,
+    add_run_flags,
+    settings_in,
+)
+from clogit_plugin.qgis_plugin.inputs import TABLES, Kind
+
+IDS_BOX = Box("On an imported network, the IDs are of", words=("project", "gmns"), advanced=True)
 
 
 def add_commands(commands: Any) -> None:
-    def add(name: str, summary: str, handler: Handler, folder: str) -> Parser:
-        parser = add_command(commands, name, summary, handler)
+    def add(name: str, summary: str, handler: Handler, folder: str, title: str) -> Parser:
+        parser = add_command(commands, name, summary, handler, title)
         counts = parser.add_argument_group("counts")
         text = "CSV or Excel: count, and link_id and direction or from_node_id and to_node_id"
-        counts.add_argument("--counts", metavar="FILE", required=True, help=text)
-        counts.add_argument("--count-column", metavar="NAME", help="the heading of the counts (count)")
-        counts.add_argument("--zeros", metavar="WORD", help="0 is: counted, missing (missing if most are 0)")
-        counts.add_argument(
-            "--ids", metavar="WHOSE", help="on an imported network, the IDs of: project, gmns"
+        declare(counts, "--counts", Box("Counts", files=TABLES), metavar="FILE", required=True, help=text)
+        declare(
+            counts,
+            "--count-column",
+            Box("Heading of the counts"),
+            metavar="NAME",
+            help="the heading of the counts (count)",
+        )
+        declare(
+            counts,
+            "--zeros",
+            Box("A count of 0 is", words=("counted", "missing"), advanced=True),
+            metavar="WORD",
+            help="0 is: counted, missing (missing if most are 0)",
+        )
+        declare(
+            counts,
+            "--ids",
+            IDS_BOX,
+            metavar="WHOSE",
+            help="on an imported network, the IDs of: project, gmns",
         )
         text = (
             "add up counts with a column 'begin' over this time, such as 07:00-09:00 (all that was counted)"
         )
-        counts.add_argument("--period", metavar="FROM-TO", help=text)
+        declare(
+            counts,
+            "--period",
+            Box("Period to add the counts up over", advanced=True),
+            metavar="FROM-TO",
+            help=text,
+        )
         text = (
             "what the rows of one count_id hold: whole (each repeats the count), parts (to add up), separate "
             "(whole if they are equal, else parts)"
         )
-        counts.add_argument("--shared-counts", metavar="WORD", help=text)
+        declare(
+            counts,
+            "--shared-counts",
+            Box("Rows of one count_id are", words=("whole", "parts", "separate"), advanced=True),
+            metavar="WORD",
+            help=text,
+        )
         text = (
             "the code page of the counts and other observations if not UTF-8, such as gbk or cp1251 (a guess)"
         )
-        counts.add_argument("--encoding", metavar="NAME", help=text)
-        parser.add_argument("--output", metavar="DIR", help=f"for the files (PROJECT/{folder})")
+        declare(
+            counts, "--encoding", Box("Code page of the tables", advanced=True), metavar="NAME", help=text
+        )
+        declare(parser, "--output", FOLDER_BOX, metavar="DIR", help=f"for the files (PROJECT/{folder})")
         return parser
 
-    parser = add("validate", "validate saved results against traffic counts", _validate, "validation")
+    parser = add(
+        "validate",
+        "validate saved results against traffic counts",
+        _validate,
+        "validation",
+        "Validate against counts",
+    )
     add_project(parser)
-    parser.add_argument("results", metavar="RESULT", nargs="+", help="ours or AequilibraE's own")
+    declare(
+        parser,
+        "results",
+        Box("Result", Kind.ANY_RESULT, name="RESULT", hint="choose one"),
+        metavar="RESULT",
+        nargs="+",
+        help="ours or AequilibraE's own",
+    )
     text = "the hours that the counts cover (those of --period; 24 for florida and ohio; else 1)"
-    parser.add_argument("--hours", metavar="X", help=text)
+    declare(
+        parser,
+        "--hours",
+        Box("Hours that the counts cover", hint="state them, such as 1 or 24"),
+        metavar="X",
+        help=text,
+    )
     text = (
         "tag for hourly counts, florida or ohio for daily ones, or a CSV or Excel file with count_from and "
         "percent_rmse (tag)"
     )
-    parser.add_argument("--criteria", metavar="NAME", help=text)
-    parser.add_argument("--journey-times", metavar="FILE", help="CSV or Excel: route, time, nodes or links")
-    text = "of the time field and the journey times: seconds, minutes, hours (minutes)"
-    parser.add_argument("--time-unit", metavar="UNIT", help=text)
-
-    parser = add("calibrate", "fit theta and beta to traffic counts", _calibrate, "calibration")
-    parser.add_argument(
-        "--fit", metavar="NAME", nargs="+", action="extend", help="theta, beta or both (both)"
+    declare(
+        parser,
+        "--criteria",
+        Box("Criteria", files=TABLES, words=("tag", "florida", "ohio")),
+        metavar="NAME",
+        help=text,
     )
-    parser.add_argument("--theta-beta", metavar="X", help="hold theta times beta at this, and fit theta")
+    declare(
+        parser,
+        "--journey-times",
+        Box("Journey times", files=TABLES),
+        metavar="FILE",
+        help="CSV or Excel: route, time, nodes or links",
+    )
+    text = "of the time field and the journey times: seconds, minutes, hours (the result's, or minutes)"
+    declare(
+        parser,
+        "--time-unit",
+        Box(
+            "Unit of the time field and the journey times",
+            words=("seconds", "minutes", "hours"),
+            advanced=True,
+        ),
+        metavar="UNIT",
+        help=text,
+    )
+
+    parser = add(
+        "calibrate", "fit theta and beta to traffic counts", _calibrate, "calibration", "Fit θ to counts"
+    )
+    declare(
+        parser,
+        "--fit",
+        Box("Values to fit", words=("theta", "beta")),
+        metavar="NAME",
+        nargs="+",
+        action="extend",
+        help="theta, beta or both (both)",
+    )
+    declare(
+        parser,
+        "--theta-beta",
+        Box("Hold θ × β at"),
+        metavar="X",
+        help="hold theta times beta at this, and fit theta",
+    )
     add_run_flags(parser, outputs=False, without=("warm-start", "algorithm"))
 
     parser = add(
@@ -62,20 +159,62 @@ def add_commands(commands: Any) -> None:
         "adjust the matrix to traffic counts (matrix estimation, ODME)",
         _estimate,
         "estimation",
+        "Estimate demand",
     )
-    parser.add_argument("--name", metavar="MATRIX", required=True, help="the name of the new matrix")
-    parser.add_argument("--overwrite", action="store_true", help="replace an earlier estimate of that name")
-    for flag, placeholder, text in (
-        ("strength", "X", "the weight of the counts, from about 0.1 to 1000 (by cross-validation)"),
-        ("folds", "N", "parts for cross-validation (5; none with --strength)"),
-        ("max-cell-change", "X", "the most that a cell may change; 0.5 is by half (no limit)"),
-        ("max-zone-change", "X", "the same for the trips from and to each zone (no limit)"),
+    declare(
+        parser,
+        "--name",
+        Box("Name of the new matrix"),
+        metavar="MATRIX",
+        required=True,
+        help="the name of the new matrix",
+    )
+    declare(
+        parser,
+        "--overwrite",
+        Box("Replace an earlier estimate of that name"),
+        action="store_true",
+        help="replace an earlier estimate of that name",
+    )
+    for flag, placeholder, box, text in (
+        (
+            "strength",
+            "X",
+            Box("Trust in the counts"),
+            "the weight of the counts, from about 0.1 to 1000 (by cross-validation)",
+        ),
+        (
+            "folds",
+            "N",
+            Box("Parts for cross-validation", advanced=True),
+            "parts for cross-validation (5; none with --strength)",
+        ),
+        (
+            "max-cell-change",
+            "X",
+            Box("Largest change of a cell"),
+            "the most that a cell may change; 0.5 is by half (no limit)",
+        ),
+        (
+            "max-zone-change",
+            "X",
+            Box("Largest change of a zone's trips", advanced=True),
+            "the same for the trips from and to each zone (no limit)",
+        ),
     ):
-        parser.add_argument(f"--{flag}", metavar=placeholder, help=text)
+        declare(parser, f"--{flag}", box, metavar=placeholder, help=text)
     text = "zones whose rows and columns stay as they are"
-    parser.add_argument("--freeze", metavar="ZONE", nargs="+", action="extend", help=text)
+    declare(
+        parser,
+        "--freeze",
+        Box("Zones that stay as they are", advanced=True),
+        metavar="ZONE",
+        nargs="+",
+        action="extend",
+        help=text,
+    )
     text = "CSV or Excel: zone, sector; adds TAG's test of the changes from sector to sector"
-    parser.add_argument("--sectors", metavar="FILE", help=text)
+    declare(parser, "--sectors", Box("Sectors", files=TABLES, advanced=True), metavar="FILE", help=text)
     add_run_flags(parser, outputs=False, without=("algorithm",))
 
 

@@ -5,15 +5,22 @@ from collections.abc import Callable
 from functools import cache, partial
 from typing import Any
 
+from clogit_plugin.cli.boxes import NO_BOX, Box, declare
 from clogit_plugin.cli.console import Console
+from clogit_plugin.qgis_plugin.inputs import RUN_FILES, Kind
 
 Handler = Callable[[argparse.Namespace, Console], int | None]
+PROJECT_BOX = Box("AequilibraE project", Kind.PROJECT)
+NEW_PROJECT_BOX = Box("Folder of the new project", Kind.FOLDER, name="PROJECT", hint="a new or empty folder")
+FOLDER_BOX = Box("Folder for the files", Kind.FOLDER, name="FOLDER")
 
 
 class Parser(argparse.ArgumentParser):
     """Adds a command's run flags only when it is called, so that `clogit --help` loads no settings."""
 
     complete: Callable[[], None] | None = None
+    title = ""  # of its algorithm in QGIS, if it has one
+    takes_setting: Callable[[dict[str, Any]], bool] | None = None  # None if it runs no model
 
     def parse_known_args(self, *arguments: Any, **options: Any) -> Any:
         if self.complete:
@@ -22,38 +29,66 @@ class Parser(argparse.ArgumentParser):
         return super().parse_known_args(*arguments, **options)
 
 
-def add_command(commands: Any, name: str, summary: str, handler: Handler) -> Parser:
+def add_command(commands: Any, name: str, summary: str, handler: Handler, title: str = "") -> Parser:
     parser = commands.add_parser(
         name, help=summary, description=f"{summary[0].upper()}{summary[1:]}.", allow_abbrev=False
     )
     parser.add_argument("--json", action="store_true", help=argparse.SUPPRESS)
     parser.set_defaults(handler=handler)
+    parser.title = title
     return parser
 
 
 def add_project(parser: argparse.ArgumentParser, *, optional: bool = False) -> None:
-    parser.add_argument(
-        "project", metavar="PROJECT", nargs="?" if optional else None, help="the project's folder"
+    declare(
+        parser,
+        "project",
+        PROJECT_BOX,
+        metavar="PROJECT",
+        nargs="?" if optional else None,
+        help="the project's folder",
     )
-    parser.add_argument("--scenario", metavar="NAME", help="a scenario of the project")
+    declare(
+        parser,
+        "--scenario",
+        Box("Scenario", Kind.SCENARIO, hint="the project itself"),
+        metavar="NAME",
+        help="a scenario of the project",
+    )
 
 
 def add_run_flags(parser: Parser, *, outputs: bool = True, without: tuple[str, ...] = ()) -> None:
     """PROJECT, --config, and a flag for each common setting but those in `without`."""
     add_project(parser, optional=True)
-    parser.add_argument("--config", metavar="FILE", help="a YAML run file; flags win over it")
+    declare(
+        parser,
+        "--config",
+        Box("Run file", Kind.RUN_FILE, RUN_FILES, hint="none; a box that is filled wins over it"),
+        metavar="FILE",
+        help="a YAML run file; flags win over it",
+    )
     # QGIS gives its boxes in a file, since not every setting has a flag.
     parser.add_argument("--flags-file", help=argparse.SUPPRESS)
-    parser.complete = partial(_add_declared_flags, parser, outputs, without)
+
+    def takes(setting: dict[str, Any]) -> bool:
+        is_output = setting["group"] == "output" or setting["key"] == "name"
+        return setting["key"].replace("_", "-") not in without and (outputs or not is_output)
+
+    parser.takes_setting = takes
+    parser.complete = partial(_add_declared_flags, parser)
 
 
-def _add_declared_flags(parser: Parser, outputs: bool, without: tuple[str, ...]) -> None:
+def settings_taken(parser: Parser) -> list[dict[str, Any]]:
     from clogit_plugin.settings import declared
 
+    return list(filter(parser.takes_setting, declared())) if parser.takes_setting else []
+
+
+def _add_declared_flags(parser: Parser) -> None:
     keys, groups = ["scenario"], cache(parser.add_argument_group)
-    for each in declared():
+    for each in settings_taken(parser):
         flag, placeholder = each["key"].replace("_", "-"), each["flag"]
-        if placeholder is None or flag in without or (each["group"] == "output" and not outputs):
+        if placeholder is None:
             continue
         kind: dict[str, Any] = {"metavar": placeholder.removesuffix("…")}
         if not placeholder:
@@ -62,7 +97,8 @@ def _add_declared_flags(parser: Parser, outputs: bool, without: tuple[str, ...])
             kind |= {"action": "extend", "nargs": "+"}
         words = f": {', '.join(each['words'])}" if placeholder and each["words"] else ""
         text = f"{each['help'][0].lower()}{each['help'][1:]}{words} ({each['default'] or each['unset']})"
-        keys.append(groups(each["group"]).add_argument(f"--{flag}", help=text, **kind).dest)
+        declare(groups(each["group"]), f"--{flag}", NO_BOX, help=text, **kind)  # the setting has the box
+        keys.append(each["key"])
     parser.set_defaults(setting_keys=keys)
 
 

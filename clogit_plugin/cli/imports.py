@@ -5,57 +5,122 @@ from dataclasses import fields
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+from clogit_plugin.cli.boxes import Box, declare
 from clogit_plugin.cli.console import Console
-from clogit_plugin.cli.flags import add_command
+from clogit_plugin.cli.flags import NEW_PROJECT_BOX, add_command
+from clogit_plugin.qgis_plugin.inputs import Kind
 
 if TYPE_CHECKING:
     from clogit_plugin.project.imports.model import ImportedNetwork
 
+_TNTP_FILES = "TNTP files (*.tntp *.txt)"
+_ONE_WAY_BOX = Box("Each row is one direction", hint="as the columns say", advanced=True)
+
 
 def add_commands(commands: Any) -> None:
-    tntp = add_command(commands, "import-tntp", "make a project from TNTP files", _import_tntp)
-    tntp.add_argument("net", metavar="NET", help="the network file")
-    tntp.add_argument("trips", metavar="TRIPS", nargs="?", help="the trip file, saved as the matrix 'demand'")
-    tntp.add_argument("project", metavar="PROJECT", help="a new or empty folder")
-    tntp.add_argument("--nodes", metavar="FILE", help="coordinates, as TNTP or GeoJSON")
+    tntp = add_command(
+        commands, "import-tntp", "make a project from TNTP files", _import_tntp, "Import TNTP files"
+    )
+    declare(tntp, "net", Box("Network file", Kind.FILE, _TNTP_FILES), metavar="NET", help="the network file")
+    declare(
+        tntp,
+        "trips",
+        Box("Trip file", Kind.FILE, _TNTP_FILES),
+        metavar="TRIPS",
+        nargs="?",
+        help="the trip file, saved as the matrix 'demand'",
+    )
+    declare(tntp, "project", NEW_PROJECT_BOX, metavar="PROJECT", help="a new or empty folder")
+    declare(
+        tntp,
+        "--nodes",
+        Box("Coordinates of the nodes", files="TNTP or GeoJSON (*.tntp *.txt *.geojson *.json)"),
+        metavar="FILE",
+        help="coordinates, as TNTP or GeoJSON",
+    )
 
-    gmns = add_command(commands, "import-gmns", "make a project from GMNS files", _import_gmns)
-    gmns.add_argument("folder", metavar="FOLDER", help="the folder of node.csv and link.csv")
-    gmns.add_argument("project", metavar="PROJECT", help="a new or empty folder")
-    gmns.add_argument(
+    gmns = add_command(
+        commands, "import-gmns", "make a project from GMNS files", _import_gmns, "Import GMNS files"
+    )
+    declare(
+        gmns,
+        "folder",
+        Box("Folder of node.csv and link.csv", Kind.FOLDER),
+        metavar="FOLDER",
+        help="the folder of node.csv and link.csv",
+    )
+    declare(gmns, "project", NEW_PROJECT_BOX, metavar="PROJECT", help="a new or empty folder")
+    declare(
+        gmns,
         "--dialect",
+        Box(
+            "What wrote the files",
+            words=("gmns", "osm2gmns", "aequilibrae", "dtalite", "path4gmns", "taplite"),
+        ),
         metavar="NAME",
         help="what wrote the files: gmns, osm2gmns, aequilibrae, dtalite, path4gmns or taplite (as the "
         "columns show)",
     )
     _add_shared_flags(gmns)
-    gmns.add_argument(
+    declare(
+        gmns,
         "--one-way",
+        _ONE_WAY_BOX,
         action=BooleanOptionalAction,
         help="each row of link.csv is one direction; or each is two-way unless it is marked as directed",
     )
-    gmns.add_argument(
-        "--ban-unlisted-turns", action="store_true", help="at the nodes of movement.csv, ban all other turns"
+    declare(
+        gmns,
+        "--ban-unlisted-turns",
+        Box("Ban the turns that movement.csv leaves out", advanced=True),
+        action="store_true",
+        help="at the nodes of movement.csv, ban all other turns",
     )
     _add_import_network(commands)
 
 
 def _add_import_network(commands: Any) -> None:
     parser = add_command(
-        commands, "import-network", "make a project from a GIS layer or table", _import_network
+        commands,
+        "import-network",
+        "make a project from a GIS layer or table",
+        _import_network,
+        "Import a GIS layer",
     )
-    parser.add_argument("links", metavar="LINKS", help="a line layer, such as a shapefile, or a CSV file")
-    parser.add_argument("project", metavar="PROJECT", help="a new or empty folder")
-    parser.add_argument("--nodes", metavar="FILE", help="points with node IDs, which may mark the centroids")
-    parser.add_argument(
-        "--zones", metavar="FILE", help="points or polygons, which get centroids and connectors"
+    declare(
+        parser,
+        "links",
+        Box("Links", Kind.LAYER),
+        metavar="LINKS",
+        help="a line layer, such as a shapefile, or a CSV file",
+    )
+    declare(parser, "project", NEW_PROJECT_BOX, metavar="PROJECT", help="a new or empty folder")
+    declare(
+        parser,
+        "--nodes",
+        Box("Nodes", Kind.LAYER),
+        metavar="FILE",
+        help="points with node IDs, which may mark the centroids",
+    )
+    declare(
+        parser,
+        "--zones",
+        Box("Zones", Kind.LAYER),
+        metavar="FILE",
+        help="points or polygons, which get centroids and connectors",
     )
     for kind in ("links", "nodes", "zones"):
-        parser.add_argument(
-            f"--{kind}-layer", metavar="NAME", help=f"the {kind}, in a file of several layers"
+        declare(
+            parser,
+            f"--{kind}-layer",
+            Box(f"Name of the layer of {kind}", advanced=True),
+            metavar="NAME",
+            help=f"the {kind}, in a file of several layers",
         )
-    parser.add_argument(
+    declare(
+        parser,
         "--column",
+        Box("Your columns", hint="such as speed=SPD, lanes=NLANES"),
         metavar="OURS=YOURS",
         nargs="+",
         action="extend",
@@ -63,24 +128,40 @@ def _add_import_network(commands: Any) -> None:
         "capacity, toll, vdf_type, vdf_alpha, vdf_beta, link_type, modes, name, node_id, is_centroid, x, y "
         "or zone_id. capacity=CAP also finds AB_CAP and BA_CAP; capacity_ab=… names one side",
     )
-    parser.add_argument(
-        "--columns", metavar="FILE", help="the same in a YAML file, as lines like 'speed: SPD'"
+    declare(
+        parser,
+        "--columns",
+        Box("File of your columns", files="YAML files (*.yml *.yaml)", advanced=True),
+        metavar="FILE",
+        help="the same in a YAML file, as lines like 'speed: SPD'",
     )
     _add_shared_flags(parser)
-    parser.add_argument("--time-unit", metavar="UNIT", help="of the links' free-flow times: s, min or h")
-    parser.add_argument(
+    declare(
+        parser,
+        "--time-unit",
+        Box("Unit of time", words=("s", "min", "h")),
+        metavar="UNIT",
+        help="of the links' free-flow times: s, min or h",
+    )
+    declare(
+        parser,
         "--one-way",
+        _ONE_WAY_BOX,
         action=BooleanOptionalAction,
         help="each row is one direction; or each is two-way. Either overrules the columns",
     )
-    parser.add_argument(
+    declare(
+        parser,
         "--tolerance",
+        Box("Join ends within, in metres", advanced=True),
         metavar="METRES",
         type=float,
         help="without node IDs, join ends that are this near (0.5)",
     )
-    parser.add_argument(
+    declare(
+        parser,
         "--connectors",
+        Box("Connectors for each zone", hint="1", advanced=True),
         metavar="N",
         type=int,
         help="connectors for each zone (1); 0 makes the nodes that the zones lie on the centroids",
@@ -88,17 +169,49 @@ def _add_import_network(commands: Any) -> None:
 
 
 def _add_shared_flags(parser: ArgumentParser) -> None:
-    parser.add_argument("--length-unit", metavar="UNIT", help="of the links' lengths: m, km, ft or mi")
-    parser.add_argument("--speed-unit", metavar="UNIT", help="of their free-flow speeds: km/h, mph or m/s")
-    parser.add_argument(
-        "--capacity", choices=["per-lane", "total"], help="whether a capacity is for one lane or for all"
+    declare(
+        parser,
+        "--length-unit",
+        Box("Unit of length", words=("m", "km", "ft", "mi")),
+        metavar="UNIT",
+        help="of the links' lengths: m, km, ft or mi",
     )
-    parser.add_argument("--crs", metavar="CRS", help="the coordinate system, such as EPSG:3735")
-    parser.add_argument(
-        "--centroids", metavar="NODE", nargs="+", action="extend", help="node IDs, or ranges such as 1-999"
+    declare(
+        parser,
+        "--speed-unit",
+        Box("Unit of speed", words=("km/h", "mph", "m/s")),
+        metavar="UNIT",
+        help="of their free-flow speeds: km/h, mph or m/s",
     )
-    parser.add_argument(
-        "--encoding", metavar="NAME", help="the code page of files that are not UTF-8, such as gbk or cp1251"
+    declare(
+        parser,
+        "--capacity",
+        Box("A capacity is"),
+        choices=["per-lane", "total"],
+        help="whether a capacity is for one lane or for all",
+    )
+    declare(
+        parser,
+        "--crs",
+        Box("Coordinate system", hint="that of the files; such as EPSG:3735", advanced=True),
+        metavar="CRS",
+        help="the coordinate system, such as EPSG:3735",
+    )
+    declare(
+        parser,
+        "--centroids",
+        Box("Centroids", hint="node IDs, or ranges such as 1-999"),
+        metavar="NODE",
+        nargs="+",
+        action="extend",
+        help="node IDs, or ranges such as 1-999",
+    )
+    declare(
+        parser,
+        "--encoding",
+        Box("Code page of the files", advanced=True),
+        metavar="NAME",
+        help="the code page of files that are not UTF-8, such as gbk or cp1251",
     )
 
 

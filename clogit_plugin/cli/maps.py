@@ -5,18 +5,19 @@ from pathlib import Path
 from typing import Any
 
 from clogit_plugin.cli.console import Console
-from clogit_plugin.cli.flags import Handler, add_command, add_project
+from clogit_plugin.cli.flags import Handler, Parser, add_command, add_project
 from clogit_plugin.errors import InputError
 
 
 def add_commands(commands: Any) -> None:
-    def add(name: str, summary: str, handler: Handler, result: str = "RESULT") -> ArgumentParser:
+    def add(name: str, summary: str, handler: Handler, result: str = "RESULT") -> Parser:
         parser = add_command(commands, name, summary, handler)
         add_project(parser)
         parser.add_argument("result", metavar=result, help="the name of a saved result")
         return parser
 
     parser = add("map", "write a GeoPackage that opens styled in QGIS", _map)
+    parser.title = "Open a saved result"
     parser.add_argument("--output", metavar="FILE.gpkg", required=True)
     parser.add_argument(
         "--od",

@@ -4,30 +4,52 @@ from argparse import Namespace
 from typing import Any
 
 from clogit_plugin.cli import imports
+from clogit_plugin.cli.boxes import Box, declare
 from clogit_plugin.cli.console import FAILED, Console
-from clogit_plugin.cli.flags import add_command, add_project
+from clogit_plugin.cli.flags import NEW_PROJECT_BOX, add_command, add_project
+from clogit_plugin.qgis_plugin.inputs import RUN_FILES, Kind
 
 
 def add_commands(commands: Any) -> None:
-    example = add_command(commands, "example", "make an example project with its run file", _example)
-    example.add_argument("name", metavar="NAME", help="loophole, sioux_falls, coquimbo, tutorial or paper")
-    example.add_argument("folder", metavar="DIR", help="a new or empty folder")
+    example = add_command(
+        commands, "example", "make an example project with its run file", _example, "Make an example project"
+    )
+    declare(
+        example,
+        "name",
+        Box("Example", words=("sioux_falls", "coquimbo", "loophole", "tutorial"), hint="choose one"),
+        metavar="NAME",
+        help="loophole, sioux_falls, coquimbo, tutorial or paper",
+    )
+    declare(example, "folder", NEW_PROJECT_BOX, metavar="DIR", help="a new or empty folder")
 
     imports.add_commands(commands)
 
     types = add_command(
-        commands, "link-types", "write assumed speeds and capacities by link type", _link_types
+        commands,
+        "link-types",
+        "write assumed speeds and capacities by link type",
+        _link_types,
+        "Get link types",
     )
     add_project(types)
-    types.add_argument("--output", metavar="FILE", help="the run file to write (PROJECT/link_types.yml)")
-    types.add_argument("--overwrite", action="store_true", help="replace that file")
+    declare(
+        types,
+        "--output",
+        Box("Run file to write", Kind.NEW_FILE, RUN_FILES, name="FILE"),
+        metavar="FILE",
+        help="the run file to write (PROJECT/link_types.yml)",
+    )
+    declare(types, "--overwrite", Box("Replace that file"), action="store_true", help="replace that file")
 
     for name, summary, handler in (
         ("install", "add C-logit SUE to a project's run module", _install),
         ("uninstall", "take C-logit SUE out of a project's run module", _uninstall),
     ):
         add_command(commands, name, summary, handler).add_argument("project", metavar="PROJECT")
-    add_project(add_command(commands, "describe", "list a project's matrices, modes and fields", _describe))
+    describe = add_command(commands, "describe", "list a project's matrices, modes and fields", _describe)
+    add_project(describe)
+    describe.add_argument("--config", metavar="FILE", help="also list the settings of this run file")
     add_command(commands, "doctor", "say what is missing on this machine, and how to get it", _doctor)
 
 
@@ -78,8 +100,15 @@ def _describe(arguments: Namespace, console: Console) -> None:
     from clogit_plugin.formats import yaml_text
     from clogit_plugin.project.describe import describe_project
     from clogit_plugin.project.folder import ProjectFolder
+    from clogit_plugin.run_files.layers import read_layer, stated
 
-    offered = describe_project(ProjectFolder.of(arguments.project, arguments.scenario))
+    run_file = stated(read_layer(arguments.config)) if arguments.config else {}
+    scenario = arguments.scenario or run_file.get("scenario")
+    offered = describe_project(
+        ProjectFolder.of(arguments.project, None if scenario is None else str(scenario))
+    )
+    if run_file:
+        offered["run_file"] = run_file
     console.say(yaml_text.dump(offered).rstrip(), **offered)
 
 
@@ -87,7 +116,8 @@ def _doctor(_arguments: Namespace, console: Console) -> int:
     from clogit_plugin.installing.doctor import examine
 
     checks = examine()
-    console.say("\n".join(f"{'ok' if each.passed else 'MISSING':<8}{each.text}" for each in checks))
+    marks = ("ok" if each.passed else "MISSING" if each.needed else "optional" for each in checks)
+    console.say("\n".join(f"{mark:<9}{each.text}" for mark, each in zip(marks, checks, strict=True)))
     can_assign = all(each.passed for each in checks if each.needed)
     console.say("Assignments can run." if can_assign else "Assignments cannot run until that is fixed.")
     return 0 if can_assign else FAILED

@@ -2,10 +2,12 @@
 
 import sys
 from argparse import Namespace
+from collections.abc import Mapping
 from typing import Any
 
+from clogit_plugin.cli.boxes import inputs_of
 from clogit_plugin.cli.console import Console
-from clogit_plugin.cli.flags import add_command
+from clogit_plugin.cli.flags import Parser, add_command, settings_taken
 
 
 def add_commands(commands: Any) -> None:
@@ -19,13 +21,29 @@ def add_commands(commands: Any) -> None:
     )
     archive = add_command(actions, "zip", "build the ZIP for QGIS's plugin manager", _zip)
     archive.add_argument("--output", metavar="FILE", help="(clogit-qgis-VERSION.zip)")
+    for each in (install, archive):
+        each.set_defaults(parsers=commands.choices)
+
+
+def declared_commands(parsers: Mapping[str, Parser]) -> dict[str, Any]:
+    """Those that are algorithms in QGIS, as the plugin reads them."""
+    return {
+        name: {
+            "title": parser.title,
+            "arguments": inputs_of(parser),
+            "settings": [each["key"] for each in settings_taken(parser)],
+        }
+        for name, parser in parsers.items()
+        if parser.title
+    }
 
 
 def _install(arguments: Namespace, console: Console) -> None:
     from clogit_plugin.installing.qgis_package import install
     from clogit_plugin.installing.qgis_profiles import find_profiles
 
-    folders = [str(install(each)) for each in find_profiles(arguments.profile, arguments.profile_folder)]
+    profiles = find_profiles(arguments.profile, arguments.profile_folder)
+    folders = [str(install(each, declared_commands(arguments.parsers))) for each in profiles]
     console.say(
         f"Installed the plugin in {' and '.join(folders)}\nIt runs the engine with {sys.executable}\n"
         "Start QGIS, or restart it, and open Processing > Toolbox > C-logit SUE.",
@@ -36,7 +54,7 @@ def _install(arguments: Namespace, console: Console) -> None:
 def _zip(arguments: Namespace, console: Console) -> None:
     from clogit_plugin.installing.qgis_package import write_zip
 
-    file = write_zip(arguments.output)
+    file = write_zip(arguments.output, declared_commands(arguments.parsers))
     console.say(
         f"Wrote {file}\nIn QGIS, choose Plugins > Manage and Install Plugins > Install from ZIP. Then choose "
         "Plugins > C-logit SUE > Set up the engine.",

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Sequence
+from typing import Any
 
 import geopandas as gpd
 import numpy as np
@@ -32,12 +33,15 @@ def count_layer(
     """`sites` has link_id, direction, count and error. Large errors come first, so small ones lie on top."""
     sites = sites[sites.error.notna()].sort_values("error", key=abs, ascending=False, ignore_index=True)
     lines = network.links.geometry.reindex(sites.link_id).to_numpy()
-    points = shapely.line_interpolate_point(lines, 0.5 - _SHIFT * sites.direction.to_numpy(), normalized=True)
+    directions = sites.direction.to_numpy()
+    places = 0.5 - _SHIFT * directions
+    points = shapely.line_interpolate_point(lines, places, normalized=True)
     percent = 100 * sites.error / sites["count"].clip(lower=1e-9)
     shade = np.searchsorted([each.start for each in _SHADES], percent, side="right") - 1
     sites = sites.assign(
         band=np.array([each.label for each in _SHADES])[shade],
-        size_mm=_SMALLEST + _GROWTH * np.sqrt(sites.error.abs() / max(largest_error, 1.0)),
+        size_mm=_diameter(sites.error, largest_error),
+        bearing=_bearings(lines, places, np.where(directions < 0, -1, 1), network),
     )
     layer = gpd.GeoDataFrame(flagged(sites, result.converged), geometry=points, crs=network.links.crs)
     layer.attrs = {
@@ -45,7 +49,51 @@ def count_layer(
         "title": f"{result.label} against the counts",
         "warning": NOT_CONVERGED if result.converged is False else "",
         "credit": network.credit,
-        "style": TEMPLATES.get_template("counts.qml").render(shades=_SHADES),
+        "style": TEMPLATES.get_template("counts.qml").render(
+            shades=_SHADES, sizes=_size_legend(largest_error), offset=_offset(network)
+        ),
+    }
+    return layer
+
+
+def _diameter(error: Any, largest_error: float) -> Any:
+    return _SMALLEST + _GROWTH * np.sqrt(np.abs(error) / max(largest_error, 1.0))
+
+
+def _size_legend(largest_error: float) -> dict[str, float]:
+    """By label, the diameters of two round errors."""
+    large = float(f"{max(largest_error, 10.0):.1g}")
+    return {
+        f"off by {error:,.0f} vehicles": round(float(_diameter(error, largest_error)), 2)
+        for error in (large, large / 10)
+    }
+
+
+def _offset(network: Network) -> str:
+    """A dot lies beside its link, on the side that its traffic drives on. So it never hides its opposite."""
+    side = 90 if network.driving_side == "right" else -90
+    angle, radius = f'radians("bearing" + {side})', '("size_mm" / 2 + 0.2)'
+    return f"concat({radius} * sin({angle}), ',', -{radius} * cos({angle}))"
+
+
+def _bearings(lines: Any, places: Any, directions: Any, network: Network) -> Any:
+    """Of travel, in degrees clockwise from north. `places` are shares of the lines' lengths."""
+    before, after = (
+        shapely.line_interpolate_point(lines, places + step * directions, normalized=True)
+        for step in (-0.01, 0.01)
+    )
+    east = (shapely.get_x(after) - shapely.get_x(before)) * look.Frame.of(network.links).squeeze
+    return np.degrees(np.arctan2(east, shapely.get_y(after) - shapely.get_y(before))).round() % 360
+
+
+def network_layer(network: Network) -> gpd.GeoDataFrame:
+    """Plain lines, to lie under the counts."""
+    layer = network.links[["geometry"]].dropna().reset_index()
+    layer.attrs = {
+        "layer": "network",
+        "title": "The links of the network",
+        "credit": network.credit,
+        "style": TEMPLATES.get_template("network.qml").render(colour=look.NETWORK_COLOUR),
     }
     return layer
 

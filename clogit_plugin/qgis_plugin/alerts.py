@@ -20,6 +20,10 @@ def show(bar: Any, outputs: Mapping[str, Any]) -> None:
 
 
 def show_in_main_window(outputs: Mapping[str, Any]) -> None:
-    """A step of a model may end on another thread, which must not touch a widget."""
-    if qgis.utils.iface is not None and QThread.currentThread() == QgsApplication.instance().thread():
+    if may_use_main_window():
         show(qgis.utils.iface.messageBar(), outputs)
+
+
+def may_use_main_window() -> bool:
+    """A step of a model may end on another thread, which must not touch a widget."""
+    return qgis.utils.iface is not None and QThread.currentThread() == QgsApplication.instance().thread()

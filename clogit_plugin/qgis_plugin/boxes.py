@@ -10,9 +10,10 @@ from qgis.core import QgsApplication, QgsVectorLayer
 from qgis.gui import QgsFileWidget
 from qgis.PyQt.QtCore import Qt, pyqtSignal
 from qgis.PyQt.QtGui import QCursor
-from qgis.PyQt.QtWidgets import QComboBox, QLabel, QLineEdit, QToolTip, QVBoxLayout, QWidget
+from qgis.PyQt.QtWidgets import QComboBox, QFileDialog, QLabel, QLineEdit, QToolTip, QVBoxLayout, QWidget
 
-from .inputs import Input, Kind, as_text
+from . import options
+from .inputs import ANY_FILE, Input, Kind, as_text
 from .offers import Offers
 
 
@@ -23,6 +24,8 @@ class TextBox(QLineEdit):
         super().__init__()
         self.input = described
         self.textChanged.connect(self.edited)
+        if described.files:
+            _add_browse_button(self, described)
 
     def value(self) -> Any:
         return self.text().strip() or None
@@ -77,6 +80,8 @@ class ChoiceBox(QComboBox):
         self.setInsertPolicy(QComboBox.InsertPolicy.NoInsert)
         self.setSizeAdjustPolicy(QComboBox.SizeAdjustPolicy.AdjustToMinimumContentsLengthWithIcon)
         self.editTextChanged.connect(self.edited)
+        if described.files:
+            _add_browse_button(self.lineEdit(), described)
 
     def value(self) -> Any:
         text = self.currentText().strip()
@@ -107,40 +112,65 @@ class ChoiceBox(QComboBox):
             self.blockSignals(False)
 
 
-class ProjectBox(QWidget):
+class PathBox(QWidget):
+    """A folder, or a file to write. Unlike QGIS's own box, it says what happens if it stays empty."""
+
     edited = pyqtSignal()
 
     def __init__(self, described: Input) -> None:
         super().__init__()
         self.input = described
-        self._folder = QgsFileWidget()
-        self._folder.setStorageMode(QgsFileWidget.StorageMode.GetDirectory)
-        self._folder.setDialogTitle(described.label)
-        self._folder.fileChanged.connect(self.edited)
+        self._path = QgsFileWidget()
+        modes = QgsFileWidget.StorageMode
+        self._path.setStorageMode(modes.SaveFile if described.kind is Kind.NEW_FILE else modes.GetDirectory)
+        self._path.setFilter(described.files)
+        self._path.setDialogTitle(described.label)
+        self._path.lineEdit().setPlaceholderText(described.hint)
+        self._path.fileChanged.connect(self.edited)
+        layout = QVBoxLayout(self)
+        layout.setContentsMargins(0, 0, 0, 0)
+        layout.addWidget(self._path)
+
+    def value(self) -> Any:
+        return self._path.filePath().strip().strip('"') or None
+
+    def set_value(self, value: Any) -> None:
+        self._path.setFilePath(as_text(value))
+
+    def show_offers(self, _offers: Offers) -> None:
+        """Nothing that a project holds is a choice here."""
+
+
+class ProjectBox(PathBox):
+    def __init__(self, described: Input) -> None:
+        super().__init__(described)
+        # The line keeps its room when it is empty. Otherwise the boxes below would move under the mouse.
         self._status = QLabel()
         self._status.setTextFormat(Qt.TextFormat.PlainText)
         self._status.setTextInteractionFlags(Qt.TextInteractionFlag.TextSelectableByMouse)
         self._status.setWordWrap(True)
-        layout = QVBoxLayout(self)
-        layout.setContentsMargins(0, 0, 0, 0)
-        layout.addWidget(self._folder)
-        layout.addWidget(self._status)
-        self._status.hide()
-
-    def value(self) -> Any:
-        return self._folder.filePath().strip().strip('"') or None
-
-    def set_value(self, value: Any) -> None:
-        self._folder.setFilePath(as_text(value))
-
-    def show_offers(self, _offers: Offers) -> None:
-        """The offers follow from this box, not the other way round."""
+        self._status.setMinimumHeight(self._status.fontMetrics().lineSpacing() + 2)
+        self.layout().setSpacing(0)
+        self.layout().addWidget(self._status)
 
     def show_status(self, text: str, is_problem: bool) -> None:
         self._status.setText(text)
         self._status.setStyleSheet("color: #c62828" if is_problem else "color: gray")
-        self._status.setVisible(bool(text))
+
+
+def _add_browse_button(line: QLineEdit, described: Input) -> None:
+    def browse() -> None:
+        start = line.text() or options.last_project() or ""
+        file, _ = QFileDialog.getOpenFileName(line, described.label, start, f"{described.files};;{ANY_FILE}")
+        if file:
+            line.setText(file)
+
+    icon = QgsApplication.getThemeIcon("/mActionFileOpen.svg")
+    action = line.addAction(icon, QLineEdit.ActionPosition.TrailingPosition)
+    action.setToolTip("Browse for a file")
+    action.triggered.connect(browse)
 
 
 def simple_box(described: Input) -> TextBox | ChoiceBox:
-    return TextBox(described) if described.kind in (Kind.TEXT, Kind.NUMBER) else ChoiceBox(described)
+    is_typed = described.kind in (Kind.TEXT, Kind.NUMBER, Kind.LIST)
+    return TextBox(described) if is_typed else ChoiceBox(described)

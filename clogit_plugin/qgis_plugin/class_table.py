@@ -79,7 +79,9 @@ class ClassTable(QWidget):
         if self.columns:
             self._note.setText("Only these classes are assigned. An empty cell takes the grey value.")
         else:
-            self._note.setText(f"Saved with the project: {saved}" if saved else "Not needed for one class.")
+            self._note.setText(
+                f"From the run file or the project: {saved}" if saved else "Not needed for one class."
+            )
         for column in self.columns:
             column.show_offers(offers)
 

@@ -25,6 +25,8 @@ class Descriptions(QObject):
     def __init__(self, parent: QObject) -> None:
         super().__init__(parent)
         self._folder, self._is_project = "", False
+        self._run_file = ""
+        self.run_files: list[str] = []  # those that lie in the project
         self._answers: dict[str, Future[dict[str, Any]]] = {}
         self._outdated = threading.Event()
         # The worker thread touches no widget, since the dialog may be gone when it ends.
@@ -32,12 +34,14 @@ class Descriptions(QObject):
         self._timer.setInterval(100)
         self._timer.timeout.connect(self._announce)
 
-    def set_project(self, folder: str) -> None:
+    def set_project(self, folder: str, run_file: str) -> None:
         """Forget all answers, also if the folder is the same."""
         self._outdated.set()
         self._folder, self._answers, self._outdated = folder, {}, threading.Event()
         database = Path(folder) if Path(folder).name == DATABASE else Path(folder) / DATABASE
         self._is_project = bool(folder) and os.path.isfile(database)
+        self._run_file = run_file if os.path.isfile(run_file) else ""
+        self.run_files = _run_files_in(database.parent) if self._is_project else []
 
     def of(self, scenario: str) -> dict[str, Any]:
         """Empty until the engine has answered, and for a scenario that the project lacks."""
@@ -62,7 +66,9 @@ class Descriptions(QObject):
         if not self._is_project:
             return {}
         if scenario not in self._answers:
-            arguments = ["describe", *([f"--scenario={scenario}"] if scenario else []), "--", self._folder]
+            given = {"scenario": scenario, "config": self._run_file}
+            flags = [f"--{name}={value}" for name, value in given.items() if value]
+            arguments = ["describe", *flags, "--", self._folder]
             self._answers[scenario] = _WORKER.submit(
                 engine.run, options.engine_python(), arguments, self._outdated.is_set
             )
@@ -74,3 +80,9 @@ class Descriptions(QObject):
         if all(answer.done() for answer in self._answers.values()):
             self._timer.stop()
             self.changed.emit()
+
+
+def _run_files_in(project: Path) -> list[str]:
+    """Also in its folders, where the fits write theirs. parameters.yml is AequilibraE's own."""
+    files = (file for pattern in ("*.y*ml", "*/*.y*ml") for file in sorted(project.absolute().glob(pattern)))
+    return [str(file) for file in files if file.name != "parameters.yml"]

@@ -10,7 +10,9 @@ from typing import IO, Any
 
 from .process import lines_of, start, stop
 
-_DONE, _NOT_CONVERGED = 0, 3
+_DONE = 0
+_BAD_INPUT = 2
+_NOT_CONVERGED = 3
 _HOW_TO_INSTALL = (
     "Choose Plugins > C-logit SUE > Set up the engine. Or, if you have a Python with clogit-plugin, choose "
     "it under Settings > Options > Processing > Providers > C-logit SUE."
@@ -82,8 +84,10 @@ def _events(process: subprocess.Popen[bytes], is_cancelled: Callable[[], bool]) 
 def _explain(python: str, code: int, complaint: str) -> str:
     if complaint.endswith("No module named clogit_plugin"):
         return f"The C-logit engine is not installed in {python}. {_HOW_TO_INSTALL}"
+    if code == _BAD_INPUT and ": error: argument " in complaint:  # from argparse, after the usage
+        return complaint.rpartition(": error: argument ")[2]
     last_lines = "\n".join(complaint.splitlines()[-12:])
     return (
         f"The engine ended without a result (exit code {code}). It may have run out of memory, or its "
-        f'installation may be incomplete. This checks it: "{python}" -m clogit_plugin doctor\n{last_lines}'
+        f"installation may be incomplete: Plugins > C-logit SUE > Set up the engine renews it.\n{last_lines}"
     ).rstrip()

@@ -7,9 +7,11 @@ from typing import Any
 
 from qgis.PyQt.QtCore import QObject
 
-from . import alerts, set_up
+from . import alerts, log, set_up
+from .commands import packed_commands
 from .descriptions import Descriptions
-from .inputs import as_text, is_given
+from .inputs import Kind, as_text, is_given
+from .messages import for_qgis
 from .offers import Offers
 
 
@@ -20,8 +22,8 @@ class Form(QObject):
         self._boxes, self._project = boxes, boxes["PROJECT"]
         self._descriptions = Descriptions(self)
         self._descriptions.changed.connect(self._show_offers)
-        for box in boxes.values():
-            box.edited.connect(self._read_project if box is self._project else self._show_offers)
+        for name, box in boxes.items():
+            box.edited.connect(self._read_project if name in ("PROJECT", "CONFIG") else self._show_offers)
         self._dialog = dialog
         if dialog is not None:
             dialog.algorithmFinished.connect(self._after_run)
@@ -31,14 +33,17 @@ class Form(QObject):
         self._read_project()
 
     def _after_run(self, _succeeded: bool, outputs: Mapping[str, Any]) -> None:
+        log.unwrap_tables(self._dialog)
         self._dialog.messageBar().clearWidgets()
         alerts.show(self._dialog.messageBar(), outputs)
         set_up.offer(self._dialog.messageBar())
-        if "RESULT" in outputs:
+        if "RESULT" in outputs or "RUN_FILE" in outputs:
             self._read_project()
 
     def _read_project(self) -> None:
-        self._descriptions.set_project(self._project.value() or "")
+        if self._project.input.kind is Kind.PROJECT:  # or else it is yet to be made
+            run_file = self._boxes["CONFIG"].value() if "CONFIG" in self._boxes else None
+            self._descriptions.set_project(self._project.value() or "", run_file or "")
         self._show_offers()
 
     def _show_offers(self) -> None:
@@ -46,9 +51,12 @@ class Form(QObject):
         for box in self._boxes.values():
             scenario = values.get(box.input.scenario_input.lower()) or values.get("scenario")
             lists_scenarios = box.input.name.endswith("SCENARIO")
-            box.show_offers(
-                Offers(self._descriptions.of("" if lists_scenarios else as_text(scenario)), values)
-            )
-        problem = self._descriptions.problem()
+            description = self._descriptions.of("" if lists_scenarios else as_text(scenario))
+            box.show_offers(Offers(description, values, self._descriptions.run_files))
+        if self._project.input.kind is Kind.PROJECT:
+            self._show_status()
+
+    def _show_status(self) -> None:
+        problem = for_qgis(self._descriptions.problem(), (), packed_commands())
         waiting = "Reading the project…" if self._descriptions.is_waiting() else ""
         self._project.show_status(problem or waiting, is_problem=bool(problem))

@@ -30,6 +30,36 @@ class Kind(Enum):
     ANY_RESULT = auto()
     CLASSES = auto()
     LINKS = auto()
+    LIST = auto()
+    SWITCH = auto()
+    FILE = auto()
+    RUN_FILE = auto()
+    NEW_FILE = auto()  # the command has a place for it if the box is empty
+    DESTINATION = auto()  # a file to write, which is temporary unless it is named
+    FOLDER = auto()
+    LAYER = auto()
+    POLYGONS = auto()
+
+
+class Sent(Enum):
+    """How the engine gets an input."""
+
+    BY_ALGORITHM = auto()
+    AS_FLAG = auto()
+    BY_POSITION = auto()
+    AS_SETTING = auto()
+
+
+LAYER_KINDS = (Kind.LAYER, Kind.POLYGONS)
+LINKS_HINT = "such as 12, 14:ab, or take those selected on the map"
+
+# Filters of file dialogs.
+ANY_FILE = "All files (*)"
+TABLES = "Tables (*.csv *.txt *.xlsx *.parquet)"
+MATRICES = "Matrices (*.omx *.aem *.csv *.xlsx *.parquet *.tntp *.npz)"
+RUN_FILES = "Run files (*.yml *.yaml)"
+PAGES = "HTML files (*.html)"
+WORKBOOKS = "Excel files (*.xlsx)"
 
 
 @dataclass(frozen=True)
@@ -45,11 +75,19 @@ class Input:
     required: bool = False
     advanced: bool = False
     scenario_input: str = "SCENARIO"
+    files: str = ""  # the filter of its browse button
+    flag: str = ""  # by which the engine's messages name it
+    sent: Sent = Sent.BY_ALGORITHM
 
     @property
     def key(self) -> str:
         """Its name in a run file."""
         return self.name.lower()
+
+    @property
+    def suffix(self) -> str:
+        """That of a file to write."""
+        return self.files.rpartition("*")[2].rstrip(")")
 
 
 PROJECT = Input(
@@ -60,6 +98,7 @@ PROJECT = Input(
     required=True,
 )
 SCENARIO = Input("SCENARIO", "Scenario", Kind.SCENARIO, hint="the project itself")
+REPORT = Input("REPORT", "Report of the assignment", Kind.DESTINATION, files=PAGES)
 
 
 def is_given(value: Any) -> bool:
@@ -83,6 +122,12 @@ def as_setting(kind: Kind, value: Any) -> Any:
         return value
     if kind in (Kind.CORES, Kind.FIELDS):
         return [name.strip() for name in value.split(",") if name.strip()]
+    if kind is Kind.LINKS:
+        return re.findall(r"[^\s,;]+", re.sub(r"\s*:\s*", ":", value))
+    if kind is Kind.LIST:
+        # In a pair such as speed=Free speed, a space is part of the name.
+        separator = r"[,;]|\s(?=\w+=)" if "=" in value else r"[,;\s]"
+        return [item.strip() for item in re.split(separator, value) if item.strip()]
     if kind is Kind.NUMBER and _DECIMAL_COMMA.fullmatch(value):
         return value.replace(",", ".")
     return value

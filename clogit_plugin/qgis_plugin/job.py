@@ -2,13 +2,14 @@
 
 from __future__ import annotations
 
-import re
 import time
 from dataclasses import dataclass, field
+from pathlib import Path
 from typing import Any
 
-from . import engine, options
+from . import engine, log, options
 from .inputs import as_text
+from .places import DATABASE
 
 _DETAIL_SECONDS = 3.0  # every progress text also becomes a line of the log
 
@@ -21,6 +22,7 @@ class Job:
     context: Any
     feedback: Any
     stage: str = ""
+    report_title: str = ""  # for the Results Viewer
     _last_text_time: float = 0.0
     _warnings: set[str] = field(default_factory=set)
 
@@ -28,16 +30,20 @@ class Job:
     def project(self) -> str:
         return self.text("PROJECT")
 
+    @property
+    def project_folder(self) -> Path:
+        path = Path(self.project).absolute()
+        return path.parent if path.name == DATABASE else path
+
     def text(self, name: str) -> str:
         return as_text(self.values.get(name))
-
-    def is_checked(self, name: str) -> bool:
-        return self.algorithm.parameterAsBoolean(self.parameters, name, self.context)
 
     def run(self, command: str, flags: list[str], *results: str) -> dict[str, Any]:
         """Run a command on the project. Write flags as --flag=value, so that no value passes for a flag."""
         scenario = [f"--scenario={self.text('SCENARIO')}"] if "SCENARIO" in self.values else []
-        arguments = [command, *flags, *scenario, "--", self.project, *results]
+        return self.run_engine([command, *flags, *scenario, "--", self.project, *results])
+
+    def run_engine(self, arguments: list[str]) -> dict[str, Any]:
         return engine.run(options.engine_python(), arguments, self.feedback.isCanceled, self._report)
 
     def begin(self, stage: str) -> None:
@@ -47,20 +53,10 @@ class Job:
         """Once, though the map and the report may both have reason to."""
         if text not in self._warnings:
             self._warnings.add(text)
-            self.feedback.pushWarning(f"Warning: {self.with_labels(text)}")
+            self.feedback.pushWarning(f"Warning: {self.algorithm.worded(text)}")
 
-    def with_labels(self, message: str) -> str:
-        """The engine's advice names flags of the command line. Say what they are called here."""
-        for flag in dict.fromkeys(re.findall(r"(?<![\w'-])--[a-z][a-z-]*", message)):
-            name = flag[2:].upper().replace("-", "_")
-            definition = self.algorithm.parameterDefinition(name)
-            if definition is not None:
-                message += f"\nIn QGIS, {flag} is '{definition.description()}' ({name})."
-        if "clogit recover" in message:  # the engine may be one that no terminal has on its PATH
-            message += (
-                f'\nIn a terminal, write "{options.engine_python()}" -m clogit_plugin in place of clogit.'
-            )
-        return message
+    def log(self, summary: str) -> None:
+        log.write(self.feedback, self.algorithm.worded(summary))
 
     def _report(self, event: dict[str, Any]) -> None:
         if event["event"] == "progress":
@@ -68,7 +64,7 @@ class Job:
         elif event["event"] == "warning":
             self.warn(event["text"])
         elif event["event"] == "note":
-            self.feedback.pushInfo(event["text"])
+            self.feedback.pushInfo(self.algorithm.worded(event["text"]))
 
     def _show_progress(self, stage: str, fraction: float, detail: str) -> None:
         now = time.monotonic()

@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
+import shutil
 from collections.abc import Mapping
+from itertools import chain, count
 from pathlib import Path
 from typing import Any, ClassVar
 
@@ -35,16 +37,19 @@ class _OpenLegend(QgsProcessingLayerPostProcessorInterface):
 
 
 class MapFile:
-    def __init__(self, destination: str, context: Any) -> None:
+    def __init__(self, destination: str, context: Any, sources_in_use: Mapping[str, str]) -> None:
+        """Refuses a file that cannot be written. `sources_in_use` has the names of the open layers."""
         self.path, self._context = Path(destination).absolute(), context
+        self._names_in_use = set(sources_in_use.values())
         # QGIS would load the file's first layer, without its style. `layer` asks for the right one.
         requests = context.layersToLoadOnCompletion()
         request = requests.pop(destination, None)
         self._project = None if request is None else request.project
         context.setLayersToLoadOnCompletion(requests)
+        if destination:
+            self._check(sources_in_use)
 
-    def check(self, sources_in_use: Mapping[str, str]) -> None:
-        """Refuse before the engine starts. `sources_in_use` has the names of the open layers."""
+    def _check(self, sources_in_use: Mapping[str, str]) -> None:
         check_destination(self.path, ".gpkg")
         for source, name in sources_in_use.items():
             file = source.partition("|")[0]
@@ -55,19 +60,42 @@ class MapFile:
                 )
 
     def layer(self, table: str, title: str, converged: bool | None) -> str:
-        """The source of a layer. If the output is to be opened, it loads with the style in the file."""
+        """The source of a layer. If the output is to be opened, it loads styled, over the earlier ones."""
         source = f"{self.path}|layername={table}"
         if self._project is not None:
-            name = f"{NOT_CONVERGED} {title}" if converged is False else title
-            layer = QgsVectorLayer(source, name, "ogr")
+            # QGIS 3.22 stacks outputs by their IDs, which start with the names that they are made with.
+            place = len(self._context.layersToLoadOnCompletion())
+            layer = QgsVectorLayer(source, f"clogit{place:03}", "ogr")
             if not layer.isValid():
                 raise QgsProcessingException(f"QGIS cannot read the layer '{table}' of {self.path}.")
-            details = QgsProcessingContext.LayerDetails(name, self._project, "OUTPUT")
-            details.forceName = True
-            details.setPostProcessor(_OpenLegend(self._project))
-            self._context.temporaryLayerStore().addMapLayer(layer)
-            self._context.addLayerToLoadOnCompletion(layer.id(), details)
+            name = self._unused(f"{NOT_CONVERGED} {title}" if converged is False else title)
+            load_on_completion(layer, name, self._project, self._context)
         return source
+
+    def _unused(self, name: str) -> str:
+        candidates = chain([name], (f"{name} ({number})" for number in count(2)))
+        return next(each for each in candidates if each not in self._names_in_use)
+
+
+def load_on_completion(layer: Any, name: str, project: Any, context: Any) -> None:
+    layer.setName(name)
+    details = QgsProcessingContext.LayerDetails(name, project, "OUTPUT")
+    details.forceName = True
+    details.layerSortKey = len(context.layersToLoadOnCompletion())
+    details.setPostProcessor(_OpenLegend(project))
+    context.temporaryLayerStore().addMapLayer(layer)
+    context.addLayerToLoadOnCompletion(layer.id(), details)
+
+
+def copy_file(source: Path, target: Path) -> None:
+    try:
+        shutil.copyfile(source, target)
+    except shutil.SameFileError:
+        return
+    except OSError as error:
+        raise QgsProcessingException(
+            f"{target} cannot be written: {error.strerror}. Close it elsewhere, or choose another file."
+        ) from None
 
 
 def check_destination(file: Path, suffix: str) -> None:

@@ -2,13 +2,13 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from typing import Any
 
 from qgis.core import QgsApplication
 from qgis.PyQt.QtWidgets import QAction
 
-from . import run_menu, set_up, widget_registry
+from . import first_example, run_menu, set_up, widget_registry
 from .provider import Provider
 
 _MENU = "C-logit SUE"
@@ -18,7 +18,7 @@ class Plugin:
     def __init__(self, iface: Any) -> None:
         self._iface = iface
         self._provider: Provider | None = None
-        self._action: QAction | None = None
+        self._actions: list[QAction] = []
 
     def initProcessing(self) -> None:
         if self._provider is None:
@@ -28,17 +28,25 @@ class Plugin:
     def initGui(self) -> None:
         widget_registry.register()
         self.initProcessing()
-        self._action = QAction(f"{set_up.TITLE}…")
-        self._action.triggered.connect(set_up.open_dialog)
-        self._iface.addPluginToMenu(_MENU, self._action)
+        self._add_to_menu(set_up.TITLE, set_up.open_dialog)
+        self._add_to_menu(first_example.TITLE, first_example.open_dialog)
+        set_up.news.engine_ready.connect(first_example.offer)
         set_up.offer(self._iface.messageBar())
 
+    def _add_to_menu(self, title: str, open_dialog: Callable[[], None]) -> None:
+        action = QAction(f"{title}…")
+        action.triggered.connect(open_dialog)
+        self._iface.addPluginToMenu(_MENU, action)
+        self._actions.append(action)
+
     def unload(self) -> None:
-        if self._action is not None:
-            self._iface.removePluginMenu(_MENU, self._action)
+        if self._actions:
+            set_up.news.engine_ready.disconnect(first_example.offer)
+        while self._actions:
+            self._iface.removePluginMenu(_MENU, self._actions.pop())
         if self._provider is not None:
             QgsApplication.processingRegistry().removeProvider(self._provider)
-        self._provider = self._action = None
+        self._provider = None
         widget_registry.unregister()
 
     def run_for_module(self, module_file: str, settings: Mapping[str, Any]) -> dict[str, Any]:

@@ -32,7 +32,7 @@ def new_engine(home: Path, chosen_python: str, feedback: Any) -> Iterator[str]:
     python = str(folder / ("Scripts/python.exe" if os.name == "nt" else "bin/python"))
     wheel = next(Path(__file__).parent.glob("*.whl"), None)
     if wheel is None:
-        raise EngineError("The plugin lacks its wheel. Install it again, from the ZIP of 'clogit qgis zip'.")
+        raise EngineError("The plugin lacks its wheel. Install it again from its ZIP.")
     try:
         feedback.setProgressText(f"Making an environment in {folder}, with {base}")
         # venv would install pip without PYTHONHOME, which the Python of OSGeo4W needs.

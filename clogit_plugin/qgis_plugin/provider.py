@@ -9,10 +9,35 @@ from qgis.PyQt.QtGui import QIcon
 
 from . import options
 from .appraise import Appraise
-from .result_maps import CompareResults, SelectLink, ShowRoutes
+from .cordon import CutCordon
+from .fits import EstimateDemand, FitToCounts, FitToRoutes
+from .new_projects import GetLinkTypes, ImportGmns, ImportLayer, ImportTntp, MakeExample
+from .result_maps import CompareResults, OpenResult, SelectLink, ShowRoutes
 from .set_up import SetUp
-from .sue import Assign
+from .sue import Assign, Check, Recover
 from .validate import Validate
+
+_ALGORITHMS = (
+    SetUp,
+    MakeExample,
+    ImportLayer,
+    ImportGmns,
+    ImportTntp,
+    GetLinkTypes,
+    Check,
+    Assign,
+    Recover,
+    OpenResult,
+    ShowRoutes,
+    SelectLink,
+    CompareResults,
+    CutCordon,
+    Validate,
+    FitToCounts,
+    FitToRoutes,
+    EstimateDemand,
+    Appraise,
+)
 
 
 class Provider(QgsProcessingProvider):
@@ -37,7 +62,7 @@ class Provider(QgsProcessingProvider):
         options.remove_from_processing()
 
     def loadAlgorithms(self) -> None:
-        for algorithm in (Assign, Appraise, Validate, ShowRoutes, SelectLink, CompareResults, SetUp):
+        for algorithm in _ALGORITHMS:
             self.addAlgorithm(algorithm())
 
     def supportedOutputVectorLayerExtensions(self) -> list[str]:

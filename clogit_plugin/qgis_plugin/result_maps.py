@@ -1,20 +1,21 @@
-"""The algorithms that map saved results: routes, select link and differences."""
+"""The algorithms that map saved results: link flows, routes, select link and differences."""
 
 from __future__ import annotations
 
-import re
 from dataclasses import replace
 from typing import Any
 
-from qgis.core import QgsProcessingException, QgsProcessingParameterBoolean
+from qgis.core import QgsProcessingException
 
 from .alerts import NOT_CONVERGED
-from .algorithm import Algorithm
-from .inputs import PROJECT, SCENARIO, Input, Kind
+from .algorithm import Algorithm, Group
+from .commands import packed_commands
+from .inputs import LINKS_HINT, PROJECT, REPORT, SCENARIO, Input, Kind, as_setting
 from .job import Job
 from .layers import MapFile
 
 _RESULT = Input("RESULT", "Result", Kind.OWN_RESULT, hint="choose one", required=True)
+_FLOWS = Input("FLOWS", "Also open the link flows", Kind.SWITCH)
 _STATUS = {
     True: "Mapped '{}'.",
     False: NOT_CONVERGED + ": '{}' shows flows that are not an equilibrium.",
@@ -24,27 +25,45 @@ _STATUS = {
 
 class _ResultMap(Algorithm):
     LAYER = ""
+    GROUP = Group.RESULTS
     ONLY_MAPS = True
 
     def request(self, job: Job) -> tuple[list[str], str]:
         """The flags of `clogit map`, and the name of the layer."""
         raise NotImplementedError
 
-    def add_own_parameters(self) -> None:
-        self.addParameter(QgsProcessingParameterBoolean("FLOWS", "Also open the link flows", False))
-
     def work(self, job: Job, map_file: MapFile) -> dict[str, Any]:
         flags, title = self.request(job)
         job.begin("Writing the map")
         written = job.run("map", [*flags, f"--output={map_file.path}"], job.text("RESULT"))
         converged = written["converged"]
-        if job.is_checked("FLOWS"):
+        if "FLOWS" in job.values:
             map_file.layer("links", f"{job.text('RESULT')}: link flows", converged)
         return {
             "OUTPUT": map_file.layer(self.LAYER, title, converged),
             "CONVERGED": converged,
             "STATUS": _STATUS[converged].format(title),
         }
+
+
+class OpenResult(_ResultMap):
+    ID, TITLE, OUTPUT_LABEL, LAYER = "open", packed_commands()["map"].title, "Link flows", "links"
+    INPUTS = (PROJECT, SCENARIO, replace(_RESULT, kind=Kind.ANY_RESULT), replace(REPORT, default="no"))
+    HELP = (
+        "Maps the link flows of a result that is saved in the project. It may come from C-logit SUE or from "
+        "AequilibraE's own assignment. Only a result of C-logit SUE has a report.\n"
+        "It runs no assignment, and does not change the project."
+    )
+
+    def request(self, job: Job) -> tuple[list[str], str]:
+        return [], f"{job.text('RESULT')}: link flows"
+
+    def work(self, job: Job, map_file: MapFile) -> dict[str, Any]:
+        if "REPORT" in job.values:
+            job.begin("Writing the report")
+            job.run("report", [f"--output={job.text('REPORT')}"], job.text("RESULT"))
+            job.report_title = f"{job.text('RESULT')}: assignment"
+        return {**super().work(job, map_file), "REPORT": job.values.get("REPORT")}
 
 
 class ShowRoutes(_ResultMap):
@@ -55,6 +74,7 @@ class ShowRoutes(_ResultMap):
         _RESULT,
         Input("ORIGIN", "Origin zone", Kind.NUMBER, hint="the ID of its centroid", required=True),
         Input("DESTINATION", "Destination zone", Kind.NUMBER, hint="the ID of its centroid", required=True),
+        _FLOWS,
     )
     HELP = (
         "Draws the routes between two zones in a saved C-logit SUE result, with the share of the trips "
@@ -76,8 +96,9 @@ class SelectLink(_ResultMap):
         PROJECT,
         SCENARIO,
         _RESULT,
-        Input("LINKS", "Links", Kind.LINKS, hint="such as 12, 14:ab, 15:ba", required=True),
+        Input("LINKS", "Links", Kind.LINKS, hint=LINKS_HINT, required=True),
         Input("MATCH", "Routes must use any or all of them", Kind.WORD, hint="any", words=("any", "all")),
+        _FLOWS,
     )
     HELP = (
         "Shows where the trips that use some links come from and go to, in a saved C-logit SUE result.\n"
@@ -89,7 +110,7 @@ class SelectLink(_ResultMap):
     )
 
     def request(self, job: Job) -> tuple[list[str], str]:
-        links = re.findall(r"[^\s,;]+", re.sub(r"\s*:\s*", ":", job.text("LINKS")))
+        links = as_setting(Kind.LINKS, job.text("LINKS"))
         if not links or not all(link[0].isdecimal() for link in links):
             raise QgsProcessingException(
                 f"'{job.text('LINKS')}' is not a list of links. Write link IDs, such as 12, 14:ab, 15:ba."
@@ -123,9 +144,6 @@ class CompareResults(_ResultMap):
         "To see what a scheme changes, choose the scheme as the result and the base case as the other.\n"
         "It runs no assignment, and does not change the project."
     )
-
-    def add_own_parameters(self) -> None:
-        """No link flows: they would hide the difference."""
 
     def request(self, job: Job) -> tuple[list[str], str]:
         flags, result, other = [f"--compare={job.text('OTHER')}"], job.text("RESULT"), job.text("OTHER")

@@ -77,7 +77,7 @@ class SetUp(QgsProcessingAlgorithm):
                 f"{error.filename} cannot be written: {error.strerror}. Make its folder writable."
             ) from None
         feedback.setProgress(100)
-        feedback.pushInfo("The engine is ready.")
+        feedback.pushInfo("The engine is ready. Next, choose Plugins > C-logit SUE > Try an example.")
         return {"ENGINE": python}
 
     def postProcessAlgorithm(self, _context: Any, _feedback: Any) -> dict[str, Any]:

@@ -1,36 +1,25 @@
-"""The algorithm "C-logit SUE": assign, save in the project, and write the map and the report."""
+"""The algorithms of one run: check it, assign it with a map and a report, or save it afterwards."""
 
 from __future__ import annotations
 
-import json
 import math
-from pathlib import Path
-from tempfile import TemporaryDirectory
 from typing import Any
 
-from qgis.core import (
-    QgsProcessingException,
-    QgsProcessingOutputNumber,
-    QgsProcessingOutputString,
-    QgsProcessingParameterBoolean,
-    QgsProcessingParameterFileDestination,
-)
+from qgis.core import QgsProcessingOutputNumber, QgsProcessingOutputString
 
 from . import engine
 from .alerts import NOT_CONVERGED
-from .algorithm import Algorithm
-from .inputs import PROJECT, SCENARIO, Kind, as_classes, as_setting
+from .algorithm import Group
+from .command_algorithm import CommandAlgorithm
+from .commands import packed_commands
+from .inputs import REPORT
 from .job import Job
-from .layers import MapFile, check_destination
-from .sue_inputs import inputs_of
-
-_INPUTS = inputs_of().values()
-_KINDS = {each.key: each.kind for each in _INPUTS}
+from .layers import MapFile
 
 
-class Assign(Algorithm):
-    ID, TITLE, OUTPUT_LABEL = "sue", "C-logit SUE", "Link flows"
-    INPUTS = (PROJECT, SCENARIO, *_INPUTS)
+class Assign(CommandAlgorithm):
+    ID, GROUP, OUTPUT_LABEL = "sue", Group.ASSIGN, "Link flows"
+    COMMAND = packed_commands()["assign"].with_inputs(REPORT)
     HELP = (
         "Spreads the trips of each OD pair over several routes, until route choice and congestion agree. "
         "The result is saved in the AequilibraE project, and its flows load as a map.\n"
@@ -43,87 +32,74 @@ class Assign(Algorithm):
         "<b>β</b> is the penalty, in units of time, on routes that share links with other routes, so that "
         "near copies of one route do not each draw a full share. 0 gives plain logit. "
         "It is not the β of the delay function.\n"
-        "<b>An empty box</b> takes the setting saved with the project, or else the default. "
-        "Its grey text says which.\n"
+        "<b>An empty box</b> takes the value of the run file, or else the setting saved with the project, "
+        "or else the default. Its grey text says which.\n"
         "<b>Several classes</b>, such as cars and trucks, share the congestion. Add a column for each.\n"
         f"A run that ends above its target gap or route gap is saved too, marked <b>{NOT_CONVERGED}</b>. "
         "Its flows are not an equilibrium."
     )
 
-    def add_own_parameters(self) -> None:
-        self.addParameter(QgsProcessingParameterBoolean("OVERWRITE", "Replace a result of that name", False))
-        self.addParameter(
-            QgsProcessingParameterFileDestination("REPORT", "Report", "HTML files (*.html)", optional=True)
-        )
+    def add_outputs(self) -> None:
         self.addOutput(QgsProcessingOutputString("RESULT", "Result name"))
         self.addOutput(QgsProcessingOutputNumber("GAP", "Gap"))
         self.addOutput(QgsProcessingOutputNumber("ROUTE_GAP", "Route gap"))
 
     def work(self, job: Job, map_file: MapFile) -> dict[str, Any]:
-        report = self.parameterAsFileOutput(job.parameters, "REPORT", job.context)
-        if report:
-            check_destination(Path(report).absolute(), ".html")
-        saved = run_with_settings(job, "assign", [])
-        name, converged = saved["name"], saved["converged"] is True
-        # A record holds no infinity.
-        gap, route_gap = (math.nan if saved.get(key) is None else saved[key] for key in ("gap", "route_gap"))
-        job.feedback.pushInfo(saved["text"])
-        status = f"'{name}' converged, at a gap of {gap:.1e} and a route gap of {route_gap:.1e}."
-        if not converged:
-            status = (
-                f"{NOT_CONVERGED}: the flows of '{name}' are not an equilibrium. The gap is {gap:.1e}, "
-                f"and the route gap {route_gap:.1e}."
-            )
-        try:
-            job.begin("Writing the map")
-            job.run("map", [f"--output={map_file.path}"], name)
-            if report:
-                job.begin("Writing the report")
-                job.run("report", [f"--output={report}"], name)
-        except engine.EngineError as error:
-            raise engine.EngineError(
-                f"{error}\nThe assignment had ended by then, and its result is saved. {status}"
-            ) from None
-        return {
-            "OUTPUT": map_file.layer("links", f"{name}: link flows", converged),
-            "REPORT": report or None,
-            "RESULT": name,
-            "GAP": gap,
-            "ROUTE_GAP": route_gap,
-            "CONVERGED": converged,
-            "STATUS": status,
-        }
+        return show_saved_run(job, map_file, self.call(job))
 
 
-def run_with_settings(job: Job, command: str, flags: list[str]) -> dict[str, Any]:
-    settings = _run_settings(job)
-    with TemporaryDirectory(prefix="clogit-") as folder:
-        run_file = Path(folder) / "dialog.yml"
-        run_file.write_text(json.dumps(settings, ensure_ascii=False), encoding="utf-8")
-        job.begin("Reading the project")
-        try:
-            return job.run(command, [*flags, f"--flags-file={run_file}"])
-        except engine.Cancelled:
-            if job.stage == "Saving":
-                raise engine.Cancelled(
-                    "Cancelled while saving. The project is as it was, or holds the whole new result."
-                ) from None
-            raise engine.Cancelled("Cancelled. The project is as it was.") from None
+class Check(CommandAlgorithm):
+    ID, GROUP = "check", Group.ASSIGN
+    COMMAND = packed_commands()["check"]
+    HELP = (
+        "Reads the network, the trips and the settings as <b>C-logit SUE</b> would, and says what it found "
+        "and what is wrong.\nIt runs no assignment, and does not change the project."
+    )
+
+    def work(self, job: Job, _map_file: MapFile) -> dict[str, Any]:
+        job.log(self.call(job)["text"])
+        return {"STATUS": "The check has ended. The log says what it found."}
 
 
-def _run_settings(job: Job) -> dict[str, Any]:
-    """Only what was given, so that the project's saved settings and the engine's defaults do the rest."""
-    given = {name.lower(): value for name, value in job.values.items() if name.lower() in _KINDS}
+class Recover(Assign):
+    ID = "recover"
+    COMMAND = packed_commands()["recover"].with_inputs(REPORT)
+    HELP = (
+        "A run that cannot be saved, as when the project is locked, is kept in a folder that its error "
+        "names. This saves it in the project from there, and maps its flows."
+    )
+
+
+def show_saved_run(job: Job, map_file: MapFile, saved: dict[str, Any]) -> dict[str, Any]:
+    """Write the map and the report of what the engine has just saved, and return the outputs."""
+    name, converged, report = saved["name"], saved["converged"] is True, job.text("REPORT")
+    # A record holds no infinity.
+    gap, route_gap = (math.nan if saved.get(key) is None else saved[key] for key in ("gap", "route_gap"))
+    job.log(saved["text"])
+    job.report_title = f"{name}: assignment"
+    status = f"'{name}' converged, at a gap of {gap:.1e} and a route gap of {route_gap:.1e}."
+    if not converged:
+        status = (
+            f"{NOT_CONVERGED}: the flows of '{name}' are not an equilibrium. The gap is {gap:.1e}, "
+            f"and the route gap {route_gap:.1e}."
+        )
+    result = ["--", saved["folder"], name]  # the run file may have chosen the scenario
     try:
-        classes = as_classes(given.pop("classes", None))
-    except ValueError:
-        raise QgsProcessingException(
-            "CLASSES takes a list with a dictionary for each class, such as "
-            '[{"name": "car", "core": "car"}, {"name": "truck", "core": "trucks", "pce": 2}].'
+        job.begin("Writing the map")
+        job.run_engine(["map", f"--output={map_file.path}", *result])
+        if report:
+            job.begin("Writing the report")
+            job.run_engine(["report", f"--output={report}", *result])
+    except engine.EngineError as error:
+        raise engine.EngineError(
+            f"{error}\nThe assignment had ended by then, and its result is saved. {status}"
         ) from None
-    settings = {**_typed(given), "overwrite": job.is_checked("OVERWRITE")}
-    return {**settings, "classes": [_typed(each) for each in classes]} if classes else settings
-
-
-def _typed(values: dict[str, Any]) -> dict[str, Any]:
-    return {key: as_setting(_KINDS.get(key, Kind.TEXT), value) for key, value in values.items()}
+    return {
+        "OUTPUT": map_file.layer("links", f"{name}: link flows", converged),
+        "REPORT": report or None,
+        "RESULT": name,
+        "GAP": gap,
+        "ROUTE_GAP": route_gap,
+        "CONVERGED": converged,
+        "STATUS": status,
+    }

@@ -6,7 +6,7 @@ from collections.abc import Collection
 from pathlib import Path
 from typing import Any
 
-from qgis.core import QgsProviderRegistry, QgsVectorLayer
+from qgis.core import QgsProcessingFeatureSourceDefinition, QgsProviderRegistry, QgsVectorLayer
 from qgis.PyQt.QtCore import Qt
 from qgis.PyQt.QtWidgets import QApplication, QMessageBox
 
@@ -22,6 +22,13 @@ def edited_layers(project: Any, places: Collection[Place]) -> list[Any]:
             if file and Path(file).name == DATABASE and place_of(file) in places:
                 edited.append(layer)
     return edited
+
+
+def layer_of(algorithm: Any, parameters: dict[str, Any], name: str, context: Any) -> Any:
+    """The layer of a parameter, also if only its selected features are wanted."""
+    value = parameters.get(name)
+    source = value.source if isinstance(value, QgsProcessingFeatureSourceDefinition) else value
+    return algorithm.parameterAsVectorLayer({name: source}, name, context)
 
 
 def refusal(layers: list[Any]) -> str:

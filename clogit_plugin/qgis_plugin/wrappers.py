@@ -13,14 +13,20 @@ from qgis.gui import (
 )
 from qgis.PyQt.QtWidgets import QLabel
 
-from .boxes import JsonBox, LinksBox, ProjectBox, simple_box
+from .boxes import JsonBox, LinksBox, PathBox, ProjectBox, simple_box
 from .class_table import ClassTable
 from .form import Form
 from .inputs import Input, Kind
 from .values import plain
 
 _MODE = getattr(Qgis, "ProcessingMode", None) or QgsProcessingGui.WidgetType
-_OWN_WIDGETS: dict[Kind, Any] = {Kind.PROJECT: ProjectBox, Kind.CLASSES: ClassTable, Kind.LINKS: LinksBox}
+_OWN_WIDGETS: dict[Kind, Any] = {
+    Kind.PROJECT: ProjectBox,
+    Kind.FOLDER: PathBox,
+    Kind.NEW_FILE: PathBox,
+    Kind.CLASSES: ClassTable,
+    Kind.LINKS: LinksBox,
+}
 _ONE_LINE_WIDGETS = {**_OWN_WIDGETS, Kind.CLASSES: JsonBox}
 
 
@@ -54,7 +60,7 @@ class Wrapper(QgsAbstractProcessingParameterWidgetWrapper):
         self._dialog = dialog
 
     def postInitialize(self, wrappers: list[Any]) -> None:
-        if self.input.kind is Kind.PROJECT and self.type() != _MODE.Modeler:
+        if self.input.name == "PROJECT" and self.type() != _MODE.Modeler:
             dialog = self._dialog or self.box
             while dialog is not None and not hasattr(dialog, "algorithmFinished"):
                 dialog = dialog.parent()

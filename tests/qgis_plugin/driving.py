@@ -13,6 +13,8 @@ from types import SimpleNamespace
 
 import pandas as pd
 
+from clogit_plugin.cli.main import build_parser
+from clogit_plugin.cli.qgis import declared_commands
 from clogit_plugin.installing.qgis_package import write_zip
 from tests.support.tools import qgis_python, require_tool
 
@@ -41,8 +43,12 @@ def new_profile(parent):
     return folder
 
 
+def commands_for_qgis():
+    return declared_commands(build_parser().parse_args(["qgis", "zip"]).parsers)
+
+
 def install_zip(profile):
-    with zipfile.ZipFile(write_zip(profile.parent / "plugin.zip")) as archive:
+    with zipfile.ZipFile(write_zip(profile.parent / "plugin.zip", commands_for_qgis())) as archive:
         archive.extractall(profile / "python" / "plugins")
 
 
@@ -91,6 +97,7 @@ def use_desktop(script, plan, profile, environment, folder):
         [
             xvfb,
             "-a",
+            "--server-args=-screen 0 1400x1100x24",
             qgis,
             "--nologo",
             "--profiles-path",

@@ -101,7 +101,7 @@ def test_unsaved_edits_the_run_module_and_plain_boxes(clogit, project, qgis_envi
 
     assert seen["from_run_module"]["RESULT"] == "clogit_sue"
     assert clogit_plugin.load_result(project, "clogit_sue").settings["classes"][0]["theta"] == 0.7
-    assert "has no box for config" in seen["run_module_with_a_run_file"]
+    assert "has no box for preloads" in seen["run_module_with_preloads"]
     assert "Plugins > Manage and Install Plugins" in seen["run_module_without_plugin"]
 
     assert seen["plain_boxes"]["succeeded"] and seen["drop_downs_among_plain_boxes"] == 0

@@ -1,13 +1,18 @@
 """The algorithms through `processing.run`, in one real QGIS that has the plugin from its ZIP."""
 
+import shlex
+import sqlite3
 import subprocess
 import sys
+import tempfile
+from contextlib import closing
 
 import pandas as pd
 import psutil
 import pytest
 
 import clogit_plugin
+from clogit_plugin.project import folder as folders
 from tests.qgis_plugin.driving import headless, install_zip
 from tests.support.docs import blocks_left_to
 
@@ -143,13 +148,18 @@ def test_compare_subtracts_the_other_result_and_says_if_that_did_not_converge(qg
     ("algorithm", "parameters", "parts"),
     [
         ("sue", {"MATRIX": "demand_omx", "NAME": "x", "BETA": "1,200"}, ["theta is needed", "'1,200'"]),
-        ("sue", BASE | {"MATRIX": "demand_mc", "NAME": "../x"}, ["cannot be named", "'Matrix cores' (CORE)"]),
+        ("sue", BASE | {"MATRIX": "demand_mc", "NAME": "../x"}, ["cannot be named", "with 'Matrix cores'"]),
         ("sue", BASE | {"BETTA": 0}, ["Unknown parameter BETTA", "BETA"]),
-        ("sue", BASE | {"NAME": " "}, ["'Result name' (NAME) is needed"]),
+        ("sue", BASE | {"NAME": " "}, ["needs a name: 'Result name'"]),
         ("sue", BASE | {"PROJECT": None}, ["(PROJECT) is needed"]),
         ("sue", BASE | {"CLASSES": "car, truck"}, ["a dictionary for each class"]),
         ("sue", BASE | {"OUTPUT": "flows.shp"}, ["ends in .gpkg"]),
         ("sue", BASE | {"REPORT": "nowhere/report.html"}, ["There is no folder"]),
+        ("appraise", BASE, ["Give one scheme"]),
+        ("appraise", BASE | {"SCHEME_LINKS": 28}, ["Choose close, set or scale"]),
+        ("appraise", BASE | {"SCHEME_LINKS": 28, "SCHEME_CHANGE": "set"}, ["(SCHEME_FIELD) is needed"]),
+        ("appraise", BASE | {"SCHEME_LINKS": 28, "SCHEME_CHANGE": "close", "SCHEME_VALUE": 2}, ["no use"]),
+        ("importgmns", {"FOLDER": "--help", "CAPACITY": "some"}, ["'A capacity is': invalid choice"]),
         ("routes", {"RESULT": "x", "ORIGIN": "--help", "DESTINATION": 2}, ["'--help' is not a zone"]),
         ("selectlink", {"RESULT": "x", "LINKS": "1 --help"}, ["is not a list of links"]),
         ("selectlink", {"RESULT": "x", "LINKS": 1, "MATCH": "some"}, ["'any' or 'all'"]),
@@ -288,7 +298,9 @@ def test_an_appraisal_loads_its_difference_and_its_zones(qgis, project, scheme, 
     given = {"SCHEME_SCENARIO": "scheme", "SCHEME_CONFIG": project / "scheme.yml"}
     ran = qgis.run("appraise", project, BASE | {kind: given[kind], "THROUGH_CENTROIDS": "yes"}, load=True)
     assert ran.refusal is None and ran.outputs["CONVERGED"]
-    assert ran.layers == dict.fromkeys(["scheme minus the base", "scheme: benefit by origin"], "RuleRenderer")
+    assert ran.layers == dict.fromkeys(
+        ["base: scheme minus the base", "base: benefit of scheme by origin"], "RuleRenderer"
+    )
     assert (ran.outputs["BENEFIT"] < -1000) == (kind == "SCHEME_CONFIG")
     base = clogit_plugin.load_result(project, "base_base").results()
     assert ran.rows.other_tot.tolist() == pytest.approx(base.PCE_tot.tolist())
@@ -301,3 +313,33 @@ def test_the_boxes_hold_for_a_scheme_whose_file_is_a_whole_run(qgis, project):
     assert ran.outputs["BENEFIT"] < -1000
     assert clogit_plugin.load_result(project, "base_scheme").settings["capacity_factor"] == 0.8
     assert "What differs" in ran.log and "link 28" in ran.log and "capacity_factor from" not in ran.log
+
+
+def test_a_scheme_of_links_keeps_the_closures_of_its_base(qgis, project):
+    (project / "works.yml").write_text("through_centroids: true\nclosed_links: 28")
+    given = {"CONFIG": project / "works.yml", "SCHEME_LINKS": [43], "SCHEME_CHANGE": "close"}
+    assert qgis.run("appraise", project, BASE | given).outputs["BENEFIT"] < 0
+    assert clogit_plugin.load_result(project, "base_scheme").settings["closed_links"] == [[28, 0], [43, 0]]
+
+
+def test_a_run_file_may_name_the_result_and_the_scenario(qgis, project, scheme):
+    (project / "later.yml").write_text("{scenario: scheme, name: later, matrix: demand_omx, theta: 1}")
+    ran = qgis.run("sue", project, {"CONFIG": project / "later.yml"})
+    assert_same_flows(ran.rows, clogit_plugin.load_result(scheme, "later"))
+
+
+def test_a_run_that_a_lock_kept_out_is_saved_afterwards(qgis, project, clogit, monkeypatch, tmp_path):
+    monkeypatch.setattr(folders, "LOCK_WAIT_SECONDS", 0.1)
+    monkeypatch.setattr(tempfile, "tempdir", str(tmp_path))
+    with closing(sqlite3.connect(project / "project_database.sqlite")) as holder:
+        holder.execute("BEGIN IMMEDIATE")
+        kept = shlex.split(clogit("assign", "--config", project / "run.yml").err.splitlines()[-1])[-1]
+    ran = qgis.run("recover", project, {"FOLDER": kept})
+    assert_same_flows(ran.rows, clogit_plugin.load_result(project, "base"))
+
+
+def test_an_example_that_is_not_assigned_loads_its_network(qgis, tmp_path):
+    ran = qgis.run("example", tmp_path / "new", {"NAME": "loophole", "ASSIGN": False}, load=True)
+    assert set(ran.layers) == {"new: links", "new: centroids"}
+    assert 1 in ran.rows.link_id.tolist()
+    assert clogit_plugin.list_results(tmp_path / "new").empty

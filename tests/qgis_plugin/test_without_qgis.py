@@ -6,7 +6,6 @@ import re
 import subprocess
 import sys
 from pathlib import Path
-from typing import get_args
 
 import pytest
 
@@ -52,7 +51,8 @@ def test_the_grey_defaults_and_the_words_on_offer_are_those_of_the_engine():
     shown = {each.key: each.default for each in INPUTS if each.default}
     assert parse_settings(LEAST | shown) == parse_settings(LEAST)
     for each in (each for each in INPUTS if each.kind is Kind.WORD):
-        assert each.words == (get_args(FIELDS[each.key].annotation) or ("yes", "no"))
+        for word in each.words:
+            parse_settings(LEAST | {each.key: word})
 
 
 @pytest.mark.parametrize(

@@ -10,7 +10,7 @@ from clogit_plugin.errors import counted
 from clogit_plugin.formats.account import Account
 from clogit_plugin.formats.files import PathLike
 from clogit_plugin.maps.count_charts import scatter_chart
-from clogit_plugin.maps.count_layer import count_layer, error_map
+from clogit_plugin.maps.count_layer import count_layer, error_map, network_layer
 from clogit_plugin.maps.geopackage import save_layers
 from clogit_plugin.maps.link_result import NOT_CONVERGED, LinkResult, all_converged, flagged
 from clogit_plugin.maps.network import Network
@@ -94,7 +94,7 @@ class Validation:
         for number, each in enumerate(self._results, 1):
             name = "counts" if number == 1 else f"counts_{number}"
             layers.append(count_layer(sites[each.name], name, each, self._network, largest_error))
-        save_layers(layers, geopackage)
+        save_layers([*layers, network_layer(self._network)], geopackage)
         names = ("statistics", "criteria", "counts", "screenlines", "journey_times")
         sheets = {name: getattr(self, name) for name in names if len(getattr(self, name))}
         write_tables({name: flagged(table, self.converged) for name, table in sheets.items()}, workbook)

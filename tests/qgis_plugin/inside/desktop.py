@@ -15,9 +15,13 @@ from types import SimpleNamespace
 import processing
 import qgis.utils
 from processing.core.ProcessingConfig import ProcessingConfig
+from processing.core.ProcessingResults import resultsList
 from qgis.core import (
     QgsApplication,
     QgsDataSourceUri,
+    QgsFeature,
+    QgsGeometry,
+    QgsProcessingFeatureSourceDefinition,
     QgsProcessingModelAlgorithm,
     QgsProject,
     QgsVectorLayer,
@@ -80,7 +84,7 @@ def type_into(widget, text):
 
 
 def status(dialog):
-    return " ".join(
+    return "".join(
         label.text() for label in box(dialog, "PROJECT").findChildren(QLabel) if not label.isHidden()
     )
 
@@ -277,7 +281,7 @@ def refusal_of(function, **settings):
 def run_from_the_run_module():
     with_next_window(is_dialog_of("clogit:sue"), run)
     seen["from_run_module"] = run_module()(matrix="demand_omx", theta=0.7)
-    seen["run_module_with_a_run_file"] = refusal_of(run_module(), config="run.yml")
+    seen["run_module_with_preloads"] = refusal_of(run_module(), preloads="buses.csv")
 
 
 def run_with_plain_boxes():
@@ -350,17 +354,143 @@ def first_run():
     assert seen["set_up"]["succeeded"], seen["set_up"]["log"]
     seen["offers_afterwards"] = [messages(bar) for bar in bars]
     choose(box(dialog, "MATRIX"), "demand_omx")
-    dialog.resize(900, 780)
-    look_at(dialog, "qgis-dialog")
     seen["assigned"] = run(dialog)
     dialog.close()
-    iface.mainWindow().resize(1100, 760)
-    iface.messageBar().clearWidgets()
-    for dock in iface.mainWindow().findChildren(QDockWidget):
-        dock.setVisible(dock.objectName() == "Layers")
-    QTest.qWait(200)
-    iface.zoomFull()
-    look_at(iface.mainWindow(), "qgis-map")
+    look_at_map("first-map")
+
+
+def look_at_map(name):
+    if "CLOGIT_TEST_PICTURES" in os.environ:
+        iface.mainWindow().resize(1100, 760)
+        iface.messageBar().clearWidgets()
+        for dock in iface.mainWindow().findChildren(QDockWidget):
+            dock.setVisible(dock.objectName() == "Layers")
+        QTest.qWait(200)
+        iface.zoomFull()
+        iface.mapCanvas().waitWhileRendering()
+        look_at(iface.mainWindow(), name)
+
+
+def step(name, algorithm, typed, given=None, prepare=None):
+    """One dialog of a study. `given` is for the boxes that are QGIS's own."""
+    dialog = open_dialog(f"clogit:{algorithm}", given)
+    dialog.resize(1000, 900)
+    for box_name, text in typed.items():
+        type_into(box(dialog, box_name), text)
+    if prepare:
+        prepare(dialog)
+    wait_until(lambda: not status(dialog) or "CLOGIT_TEST_PICTURES" not in os.environ)
+    look_at(dialog, f"{name}-dialog")
+    seen[name] = run(dialog)
+    look_at(dialog, f"{name}-log")
+    dialog.close()
+    if seen[name]["layers"]:
+        seen[name]["stack"] = [each.name() for each in QgsProject.instance().layerTreeRoot().findLayers()]
+        look_at_map(f"{name}-map")
+    return seen[name]["outputs"]
+
+
+def try_an_example():
+    def run_it(dialog):
+        look_at(dialog, "example-dialog")
+        seen["example"] = run(dialog)
+
+    sys.modules["clogit.set_up"].news.engine_ready.emit()  # test_set_up.py has the set-up itself
+    with_next_window(is_dialog_of("clogit:example"), run_it)
+    button = iface.messageBar().currentItem().findChild(QPushButton)
+    seen["offer"] = button.text()
+    button.click()
+    wait_until(lambda: "example" in seen)
+    look_at_map("example-map")
+    return seen["example"]["outputs"]["RUN_FILE"]
+
+
+def assign_with_a_closure(run_file):
+    def prepare(dialog):
+        QTest.qWait(50)
+        seen["while_reading"] = [status(dialog), box(dialog, "THETA").y()]
+        choose(box(dialog, "CONFIG"), run_file)
+        wait_until(lambda: not status(dialog))
+        QTest.qWait(50)
+        seen["after_reading"] = box(dialog, "THETA").y()
+        seen["grey_theta"] = box(dialog, "THETA").placeholderText()
+        box(dialog, "CLOSED_LINKS").findChild(QAction).trigger()
+
+    select("base: link flows", "link_id IN (28, 43)")
+    step("closure", "sue", {"NAME": "closure"}, prepare=prepare)
+
+
+def select(layer_name, expression):
+    (layer,) = QgsProject.instance().mapLayersByName(layer_name)
+    iface.setActiveLayer(layer)
+    layer.selectByExpression(expression)
+
+
+def appraise_a_widening(run_file):
+    select("base: link flows", "link_id IN (16, 19)")
+    typed = {"CONFIG": run_file, "NAME": "wider", "SCHEME_CHANGE": "scale", "SCHEME_FIELD": "capacity"}
+
+    def take_selection(dialog):
+        box(dialog, "SCHEME_LINKS").findChild(QAction).trigger()
+        QgsProject.instance().clear()
+
+    step("appraise", "appraise", {**typed, "SCHEME_VALUE": "1,5"}, prepare=take_selection)
+
+
+def scratch_layer(kind, name, rows):
+    """`rows` are WKT, each followed by its attributes."""
+    layer = QgsProject.instance().addMapLayer(QgsVectorLayer(kind, name, "memory"))
+    for shape, *attributes in rows:
+        feature = QgsFeature(layer.fields())
+        feature.setGeometry(QgsGeometry.fromWkt(shape))
+        feature.setAttributes(attributes)
+        layer.dataProvider().addFeatures([feature])
+    layer.updateExtents()
+    return layer
+
+
+def cut_a_cordon():
+    areas = scratch_layer("Polygon?crs=EPSG:4326", "areas", [[shape] for shape in PLAN["areas"]])
+    areas.selectByIds([1])
+    QgsProject.instance().layerTreeRoot().findLayer(areas).setItemVisibilityChecked(False)
+    selected = QgsProcessingFeatureSourceDefinition(areas.id(), True)
+    step("cordon", "cordon", {"RESULT": "base"}, {"AREA": selected})
+
+
+def import_networks():
+    folder = Path(PLAN["files"])
+    tntp = {"NET": str(folder / "net.tntp"), "TRIPS": str(folder / "trips.tntp")}
+    step("tntp", "importtntp", {"PROJECT": str(folder / "tntp")}, tntp)
+    QgsProject.instance().clear()
+    typed = {"FOLDER": str(folder), "PROJECT": str(folder / "gmns"), "CENTROIDS": "1, 3"}
+    step("gmns", "importgmns", {**typed, "LENGTH_UNIT": "km", "SPEED_UNIT": "km/h"})
+    QgsProject.instance().clear()
+    roads = scratch_layer("LineString?crs=EPSG:32633&field=Road class:string", "roads", PLAN["roads"])
+    QgsProject.instance().setCrs(roads.crs())
+    typed = {"PROJECT": str(folder / "gis"), "COLUMN": "link_type=Road class"}
+    step("layer", "importnetwork", typed, {"LINKS": roads.id(), "ZONES": str(folder / "zones.gpkg")})
+    step("lacking", "check", {})
+    types = step("types", "linktypes", {})["RUN_FILE"]
+    step("check", "check", {"CONFIG": types})
+
+
+def whole_study():
+    run_file = try_an_example()
+    assign_with_a_closure(run_file)
+    appraise_a_widening(run_file)
+    QgsProject.instance().clear()
+    step("open", "open", {"RESULT": "base"})
+    cut_a_cordon()
+    QgsProject.instance().clear()
+    counts = {"COUNTS": PLAN["counts"]}
+    step("validate", "validate", {"RESULT": "base"}, counts)
+    QgsProject.instance().clear()
+    step("calibrate", "calibrate", {"CONFIG": run_file, "FIT": "theta"}, counts)
+    step("estimate", "estimatedemand", {"CONFIG": run_file, "NAME": "adjusted", "STRENGTH": "1"}, counts)
+    step("routes", "fitroutes", {"CONFIG": run_file, "TIMES_FROM": "base"}, {"ROUTES": PLAN["routes"]})
+    QgsProject.instance().clear()
+    import_networks()
+    seen["reports"] = [each.name for each in resultsList.getResults()]
 
 
 def through_the_registry():

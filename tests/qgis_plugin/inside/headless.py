@@ -34,6 +34,9 @@ class Feedback(QgsProcessingFeedback):
     def pushConsoleInfo(self, text):
         self.log["info"].append(text)
 
+    def pushCommandInfo(self, text):
+        self.log["info"].append(text)
+
     def pushWarning(self, text):
         self.log["warnings"].append(text)
 
@@ -54,6 +57,7 @@ def run(algorithm, parameters, python, load=False, cancel_at=None, keep_layers=F
         refusal = str(error)
     layers = {each.name(): each.renderer().type() for each in QgsProject.instance().mapLayers().values()}
     rows = rows_of(outputs["OUTPUT"]) if "OUTPUT" in outputs else []
+    feedback.log["log"] = "\n".join(feedback.log["info"])
     return {"outputs": outputs, "refusal": refusal, "layers": layers, "rows": rows, **feedback.log}
 
 
