@@ -7,9 +7,11 @@ import sys
 import tempfile
 from contextlib import closing
 
+import geopandas as gpd
 import pandas as pd
 import psutil
 import pytest
+import shapely
 
 import clogit_plugin
 from clogit_plugin.project import folder as folders
@@ -343,3 +345,23 @@ def test_an_example_that_is_not_assigned_loads_its_network(qgis, tmp_path):
     assert set(ran.layers) == {"new: links", "new: centroids"}
     assert 1 in ran.rows.link_id.tolist()
     assert clogit_plugin.list_results(tmp_path / "new").empty
+
+
+def test_a_fit_that_did_not_converge_says_so_and_gives_no_run_file(qgis, project, tmp_path):
+    (tmp_path / "counts.csv").write_text("link_id,direction,count\n2,1,9000\n5,1,8000\n9,1,17000\n")
+    given = {"CONFIG": project / "run.yml", "COUNTS": tmp_path / "counts.csv", "MAX_ITER": 1}
+    ran = qgis.run("calibrate", project, given)
+    assert (ran.outputs["CONVERGED"], ran.outputs["RUN_FILE"]) == (False, None)
+    assert ran.errors[0].startswith("NOT CONVERGED")
+
+
+@pytest.mark.usefixtures("spatialite")
+def test_an_import_takes_the_chosen_layer_of_a_file(qgis, tmp_path):
+    file = tmp_path / "streets.gpkg"
+    lines = shapely.linestrings([[(15, 50), (15.01, 50)], [(15.01, 50), (15.01, 50.01)]])
+    for layer, shapes in {"old": lines[:1], "new": lines}.items():
+        gpd.GeoDataFrame(geometry=shapes, crs=4326).to_file(file, layer=layer, VERSION="1.3")
+    given = {"LINKS": f"{file}|layername=new", "ONE_WAY": False, "TOLERANCE": "0,5"}
+    ran = qgis.run("importnetwork", tmp_path / "new", given)
+    assert "a project of 2 links" in ran.outputs["STATUS"]
+    assert "two-way, as 'Each row is one direction' (advanced) = no says" in ran.log.replace("\xa0", " ")

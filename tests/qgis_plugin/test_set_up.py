@@ -52,6 +52,7 @@ def test_the_first_run_offers_the_engine_and_then_assigns(bare_profile, qgis_env
     assert bare_profile / "clogit-engine" in Path(seen["set_up"]["outputs"]["ENGINE"]).parents
     assert not any("It has no engine yet." in bar for bar in seen["offers_afterwards"])
     assert all("The engine is ready." in seen["set_up"][bar] for bar in ("dialog_bar", "main_bar"))
+    assert seen["example_on_offer"] == "sioux_falls"
     assert seen["assigned"]["layers"] == {"base: link flows": "RuleRenderer"}
     assert load_result(tmp_path / "model", "base").converged
     assert packages_of_qgis(qgis_environment) == before

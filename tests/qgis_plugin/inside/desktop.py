@@ -347,6 +347,13 @@ def first_run():
         ]
         seen["set_up"] = run(window)
         look_at(window, "set-up-done")
+        if seen["set_up"]["succeeded"]:
+            with_next_window(is_dialog_of("clogit:example"), note_example)
+            window.messageBar().currentItem().findChild(QPushButton).click()
+            wait_until(lambda: "example_on_offer" in seen)
+
+    def note_example(window):
+        seen["example_on_offer"] = box(window, "NAME").value()
 
     with_next_window(is_dialog_of("clogit:setup"), set_up)
     dialog.messageBar().currentItem().findChild(QPushButton).click()
