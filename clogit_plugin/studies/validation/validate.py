@@ -131,7 +131,7 @@ def validate(
 
 def _time_unit_of(results: dict[str, LinkResult], findings: Findings) -> str:
     stated = {each.saved().settings.get("time_unit") for each in results.values() if each.has_routes}
-    units = sorted(stated - {None})
+    units = sorted(str(unit) for unit in stated if unit)
     if len(units) > 1:
         findings.problems.append(f"The results' times are in {' and '.join(units)}. Validate them apart.")
     return units[0] if units else "minutes"
