@@ -41,9 +41,12 @@ def new_engine(home: Path, chosen_python: str, feedback: Any) -> Iterator[str]:
         feedback.setProgress(5)
         feedback.setProgressText("Downloading and installing")
         _run(python, [*_PIP, *_QUIETLY_AND_FAST, str(wheel)], feedback, _PIP_ADVICE)
-        feedback.setProgress(90)
+        feedback.setProgress(75)
         feedback.setProgressText("Checking")
         _run(python, ["-m", "clogit_plugin", "doctor"], feedback, "Try another Python.")
+        feedback.setProgress(80)
+        feedback.setProgressText("Compiling")
+        _run(python, ["-m", "clogit_plugin", "compile"], feedback, "Try another Python.")
         yield python
     except BaseException:
         shutil.rmtree(folder, ignore_errors=True)
