@@ -25,7 +25,8 @@ from clogit_plugin.core.workers import Workers
 
 _MOST_ROUTES_IN_EXACT_ROUNDS = 100_000  # up to here, solving every round in full takes no time worth saving
 _SETTLED_GAP = 1e-6  # below it, the shortest routes no longer depend on the solver or its start
-_ROUGHEST_GAP, _GAP_PER_ROUTE_GAP = 0.1, 10.0
+_ROUGHEST_GAP = 0.1
+_GAP_PER_ROUTE_GAP = 50.0  # one Newton step a round then mostly does, and the rounds are no more for it
 _ROUGH_MARGIN = 0.9  # the last digits of the solve move the route gap a little
 _MOST_ROUNDS = 200
 
