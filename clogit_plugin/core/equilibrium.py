@@ -49,7 +49,10 @@ def audit(model: Model, flow: Floats) -> Equilibrium:
         class_flow[piece.class_index] += piece_flow
     volume = np.einsum("c,cl->l", [users.pce for users in problem.classes], class_flow)
     time = model.time(volume)
-    road_costs, cost, overlaps = model.road_costs(time), np.empty(len(flow)), model.fixed_overlap.copy()
+    road_costs = model.road_costs(time)
+    cost, perceived = np.empty(len(flow)), np.empty(len(flow))
+    is_congested = any(users.choice.commonality == "congestion" for users in problem.classes)
+    overlaps = model.fixed_overlap.copy() if is_congested else model.fixed_overlap
 
     def price(index: int) -> None:
         piece = model.pieces[index]
@@ -60,7 +63,8 @@ def audit(model: Model, flow: Floats) -> Equilibrium:
             overlaps[piece.routes] = overlap(
                 *roads.for_overlap(routes, roads.along(time)), piece.users.choice
             )
+        perceived[piece.routes] = cost[piece.routes] + piece.users.choice.beta * overlaps[piece.routes]
 
     model.workers.map(price, range(len(model.pieces)))
-    chosen_flow = model.split(cost + model.by_route(lambda users: users.choice.beta) * overlaps)
+    chosen_flow = model.split(perceived)
     return Equilibrium(model, flow, cost, overlaps, class_flow, volume, time, model.gap(flow, chosen_flow))

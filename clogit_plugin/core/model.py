@@ -280,8 +280,8 @@ class Model:
         return cost
 
     def split(self, perceived_cost: Floats) -> Floats:
-        """The logit flows at these route costs."""
-        flow = perceived_cost.copy()
+        """The logit flows at these route costs. They take the place of the costs in that array."""
+        flow = perceived_cost
         self.workers.map(
             lambda p: split_demand(p.part.block.first_route, *p.travellers[:2], flow[p.routes]), self.pieces
         )

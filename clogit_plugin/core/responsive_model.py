@@ -57,7 +57,7 @@ class ResponsiveModel(Model):
         return Loading(volume, time, overlaps, flow, self._sum_volumes(load))
 
     def split(self, perceived_cost: Floats) -> Floats:
-        flow, logsums = perceived_cost.copy(), self._by_pair()
+        flow, logsums = perceived_cost, self._by_pair()
         for piece in self.pieces:
             _share_out(
                 piece.part.block.first_route, piece.travellers.theta, flow[piece.routes], _of(piece, logsums)

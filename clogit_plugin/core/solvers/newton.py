@@ -70,6 +70,7 @@ def newton(model: Model, state: State, target_gap: float) -> Iterator[Step]:
         updated = model.load(reached.volume) if model.overlap_moves else reached
         flow = loading.chosen_flow + flow_change
         state = model.state(flow if size == 1 else between(state.flow, flow, size), updated)
+        del loading, flow  # the audit of a large model needs their memory
         yield Step(state, size)
         if model.overlap_moves:
             state = held_overlap.next_start(reached, state)

@@ -74,7 +74,7 @@ class Entropic:
 
     def attempt(self, size: float) -> Trial:
         position = self.position + size * self.mapping
-        state = self.model.state(self.model.split(position))
+        state = self.model.state(self.model.split(position.copy()))
         mapping = self._centred(self.model.perceived_cost(state.loading) - position)
         change = self.mapping - mapping
         weighted = self._weighted(change)
