@@ -48,7 +48,6 @@ def command_line(_tntp: Path) -> Iterator[Row]:
 
         city = create_example("coquimbo", Path(scratch) / "coquimbo")
         assign = ["assign", "--config", str(city / "run.yml"), "--overwrite", "--threads", str(THREADS)]
-        assign += ["--theta", "0.5", "--beta", "1"]  # as in the other benchmarks of Coquimbo
         yield Row("`clogit assign`, Coquimbo, with saving", clogit_seconds(*assign))
         for command, file in (("map", "map.gpkg"), ("report", "report.html")):
             yield Row(

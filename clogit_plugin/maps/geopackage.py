@@ -20,7 +20,7 @@ from clogit_plugin.maps.output import output_path
 from clogit_plugin.maps.qgis_style import style_of
 from clogit_plugin.maps.selection import Selection
 
-_VERSION = "1.3"  # QGIS 3.22 warns about later ones
+GEOPACKAGE_VERSION = "1.3"  # QGIS 3.22 warns about later ones
 _GEOMETRY_COLUMN = "geom"
 
 
@@ -104,7 +104,7 @@ def _write_layers(made: Sequence[gpd.GeoDataFrame], file: Path) -> None:
             file,
             layer=name,
             geometry_type=layer.attrs.get("geometry_type", usual_type),
-            dataset_options={"VERSION": _VERSION},
+            dataset_options={"VERSION": GEOPACKAGE_VERSION},
             layer_options={"DESCRIPTION": description, "GEOMETRY_NAME": _GEOMETRY_COLUMN},
         )
         styles.append(

@@ -16,6 +16,7 @@ from clogit_plugin.engine.pipeline import Pipeline
 from clogit_plugin.formats.gdal import load_pyogrio
 from clogit_plugin.inputs.checking import Inputs
 from clogit_plugin.installing.examples import create_example
+from clogit_plugin.maps.geopackage import GEOPACKAGE_VERSION
 from clogit_plugin.project.folder import ProjectFolder
 from clogit_plugin.project.geometry import read_with_geometry
 from clogit_plugin.results.result import Result
@@ -37,8 +38,8 @@ def build(folder: Path) -> None:
         roads = road_layer(source, inputs)
         zones = read_with_geometry(source, "zones", ["zone_id"])
     random = np.random.default_rng(0)
-    load_pyogrio().write_dataframe(roads, folder / "roads.gpkg", layer="roads")
-    load_pyogrio().write_dataframe(zones, folder / "zones.gpkg", layer="zones")
+    for name, layer in (("roads", roads), ("zones", zones)):
+        load_pyogrio().write_dataframe(layer, folder / f"{name}.gpkg", layer=name, VERSION=GEOPACKAGE_VERSION)
     trip_table(inputs).to_csv(folder / "trips.csv", index=False)
     count_table(truth, roads, random).to_csv(folder / "counts.csv", index=False)
     route_table(truth, roads, random).to_csv(folder / "routes.csv", index=False)

@@ -45,8 +45,12 @@ def scores_by_rule(network, cost, origin, destination, max_detour):
     def total(route):
         return cost[list(route)].sum()
 
+    @cache
+    def shortest(start, end):
+        return min(routes(start, end), key=total)
+
     def is_shortest(route):
-        return not route or route == min(routes(network.tail[route[0]], network.head[route[-1]]), key=total)
+        return not route or route == shortest(network.tail[route[0]], network.head[route[-1]])
 
     least, scores = min(map(total, routes(origin, destination))), {}
     for route in routes(origin, destination):

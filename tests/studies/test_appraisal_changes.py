@@ -1,6 +1,7 @@
 """An appraisal says what it compared, and edits of a network bring no benefit that they do not earn."""
 
 import math
+import re
 from dataclasses import replace
 
 import numpy as np
@@ -34,6 +35,16 @@ def outer_zones():
 
 def turns(*rows):
     return pd.DataFrame(rows, columns=["from_node", "via_node", "to_node", "penalty"])
+
+
+@pytest.mark.filterwarnings("ignore::clogit_plugin.CLogitWarning")
+def test_the_summary_says_how_far_a_loose_route_gap_may_move_the_benefit():
+    base = sioux_falls()
+    scheme = base.with_links(capacity=base.links.capacity * np.where(base.links.link_id == 16, 1.1, 1))
+    loose, exact = (compared(base, scheme, 2, max_routes=2, search={"route_gap": gap}) for gap in (0.02, 0))
+    (stated,) = re.findall(r"may move it by up to about ([\d,]+)", loose.summary())
+    assert 0.02 * exact.benefit < abs(loose.benefit - exact.benefit) < float(stated.replace(",", ""))
+    assert "may move it" not in exact.summary()
 
 
 def test_each_kind_of_difference_is_listed():

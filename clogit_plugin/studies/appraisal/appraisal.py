@@ -103,6 +103,16 @@ class Appraisal:
         return self._results[find_name(str(case), self._results, "case")].route_table(origin, destination)
 
 
+def _unfound_saving(found: Appraisal) -> float:
+    """Of the case that lacks most. A fixed set is meant to lack routes, and has a warning of its own."""
+    savings = [
+        result.route_gap * found.classes[f"vehicle_time_{case}"].sum()
+        for case, result in found._results.items()  # noqa: SLF001
+        if all(users.search.grows for users in result.inputs.problem.classes)
+    ]
+    return float(max(savings, default=0.0))
+
+
 def findings_of(found: Appraisal) -> list[str]:
     if not found.converged:
         return [
@@ -110,6 +120,7 @@ def findings_of(found: Appraisal) -> list[str]:
         ]
     texts = [
         wording.benefit_text(found.benefit, found.error, found.units),
+        wording.unfound_routes_text(_unfound_saving(found), found.benefit, found.error, found.units),
         wording.worth_text(found.worth, found.units),
         wording.response_text(found.classes, found.elasticities, found.demand_gap, found.units),
         wording.searches_text(found.by_search),

@@ -10,6 +10,7 @@ from clogit_plugin.maps.look import amount
 from clogit_plugin.studies.appraisal.units import ShownUnits
 from clogit_plugin.studies.appraisal.worth import NET, REVENUE, USERS
 
+_NOTABLE_SHARE = 0.02
 _BENEFITS = {
     "benefit": "benefit, from logsums",
     "overlap_benefit": "  of which from changed overlap",
@@ -23,6 +24,14 @@ def benefit_text(benefit: float, error: float, units: ShownUnits) -> str:
     sign = "a gain" if benefit > 0 else "a LOSS"
     verdict = sign if abs(benefit) > error else "no measurable change"
     return f"Benefit {benefit:,.6g} {units.benefit}: {verdict}. Numerical error at most about {error:.1g}."
+
+
+def unfound_routes_text(unfound: float, benefit: float, error: float, units: ShownUnits) -> str:
+    """`unfound` is the time that the better routes which the sets lack would save."""
+    if abs(benefit) <= error or unfound <= _NOTABLE_SHARE * abs(benefit):
+        return ""
+    rounded = amount(float(f"{unfound:.1g}"))
+    return f"Better routes that were not found may move it by up to about {rounded}: lower route_gap to see."
 
 
 def worth_text(worth: pd.DataFrame, units: ShownUnits) -> str:
