@@ -6,7 +6,8 @@ factorised once and kept for as long as the trips stay near those that it was ma
 """
 
 import numpy as np
-from scipy.linalg import cho_factor, cho_solve
+from scipy.linalg import cholesky
+from scipy.linalg.blas import dtrsv
 
 from clogit_plugin.core.arrays import Floats
 from clogit_plugin.core.routes.network import Pairs
@@ -14,6 +15,7 @@ from clogit_plugin.core.routes.network import Pairs
 _BALANCED = 1e-13  # of the trips: those by which the columns miss their totals
 _NEAR = 0.02  # Newton steps start here
 _LEAST_GAIN = 0.3  # a step that leaves more of the miss calls for a new factorisation
+_DRIFT = 1e-3
 _MOST_STEPS = 200
 _RIDGE = 1e-10  # one factor is free in each connected part of the matrix
 
@@ -43,11 +45,14 @@ class Balancer:
             trips * self._column_scale[self._destination] / np.sqrt(self._row_totals)[self._origin]
         )
         diagonal = self._by_destination(trips) / self._column_totals + _RIDGE
-        self._cholesky = cho_factor(np.diag(diagonal) - scaled.T @ scaled, check_finite=False)
+        self._cholesky = cholesky(np.diag(diagonal) - scaled.T @ scaled, check_finite=False)
 
     def _factor_step(self, missing: Floats) -> Floats:
         scale = self._column_scale
-        return scale * cho_solve(self._cholesky, scale * missing, check_finite=False)
+        # LAPACK's own solve would wake BLAS's threads, which then spin on the cores that ours need.
+        halfway = dtrsv(self._cholesky, scale * missing, trans=1)
+        step: Floats = scale * dtrsv(self._cholesky, halfway)
+        return step
 
     def balanced(self, seed: Floats) -> Floats:
         """`seed` times a factor for each origin and one for each destination."""
@@ -68,6 +73,8 @@ class Balancer:
             last_miss = miss
         if not miss < 1e3 * _BALANCED:  # a wild trial must not spoil the start of the next
             self._log_factors[:] = 0.0
+        elif np.abs(trips - self._near_trips).sum() > _DRIFT * trips.sum():
+            self._factorise(trips)  # or `change` would slow the equilibrium's own Newton steps
         return trips
 
     def change(self, relative_change: Floats) -> Floats:

@@ -58,7 +58,7 @@ class StiffLinks:
 
 def factor_stiff_links(model: Model, flow: Floats, slope: Floats, diagonal: Floats) -> StiffLinks | None:
     """None where it would not pay. `diagonal` is an estimate of the system's."""
-    if model.route_count < _LEAST_ROUTES or any(users.response for users in model.problem.classes):
+    if model.route_count < _LEAST_ROUTES:
         return None
     most = min(_MOST_LINKS, int(_LINKS_PER_CUBE_ROOT * model.route_count ** (1 / 3)))
     count = min(most, int(np.count_nonzero(diagonal > _LEAST_DIAGONAL)))
