@@ -100,6 +100,8 @@ def _write_tables(file: Path, tables: Sequence[Table], workers: Workers) -> list
                     cursor.adbc_ingest(f"t{number}_{place}", numbered)
                 columns.append([(field.name, _sql_type(field.type)) for field in part.schema])
     except dbapi.Error as error:
+        if isinstance(error.__cause__, KeyboardInterrupt):  # ADBC takes Ctrl-C, and SQLite cannot cancel
+            raise KeyboardInterrupt from None
         raise OSError(str(error)) from None
     return columns
 
