@@ -6,7 +6,6 @@ factorised once and kept for as long as the trips stay near those that it was ma
 """
 
 import numpy as np
-from scipy.linalg import cholesky
 from scipy.linalg.blas import dtrsv
 
 from clogit_plugin.core.arrays import Floats
@@ -45,7 +44,8 @@ class Balancer:
             trips * self._column_scale[self._destination] / np.sqrt(self._row_totals)[self._origin]
         )
         diagonal = self._by_destination(trips) / self._column_totals + _RIDGE
-        self._cholesky = cholesky(np.diag(diagonal) - scaled.T @ scaled, check_finite=False)
+        # NumPy's, like the product: SciPy's BLAS has threads of its own, and the two sets would compete.
+        self._cholesky = np.linalg.cholesky(np.diag(diagonal) - scaled.T @ scaled).T
 
     def _factor_step(self, missing: Floats) -> Floats:
         scale = self._column_scale
