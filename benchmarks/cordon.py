@@ -1,13 +1,6 @@
-"""A cordon beside the run that it is cut from: TNTP_DIR=FOLDER python -m benchmarks.cordon [NETWORK …].
+"""A cordon beside the run that it is cut from."""
 
-The networks are Winnipeg and Austin-SDB unless others are named.
-"""
-
-import logging
-import os
-import sys
 import time
-import warnings
 from collections.abc import Callable, Iterator
 from pathlib import Path
 from tempfile import TemporaryDirectory
@@ -16,6 +9,7 @@ from typing import Any
 import numpy as np
 import shapely
 
+from benchmarks import cases
 from benchmarks.common import THREADS, Row, seconds
 from clogit_plugin import load_result, run
 from clogit_plugin.maps.cordon import write_cordon
@@ -24,7 +18,6 @@ from clogit_plugin.project.geometry import read_with_geometry
 from tests.support.networks import from_tntp
 from tests.support.projects import as_project
 
-NETWORKS = ("Winnipeg", "Austin-SDB")
 SHARE_INSIDE = 0.25
 
 
@@ -41,7 +34,7 @@ def _timed(action: Callable[[], Any]) -> tuple[float, float]:
     return seconds(action), time.process_time() - started
 
 
-def timing(network: Path, scratch: Path) -> Iterator[Row]:
+def _beside_its_run(network: Path, scratch: Path) -> Iterator[Row]:
     project = as_project(from_tntp(network), scratch / network.name)
     area = _central_area(project)
     whole_run = _timed(lambda: run(project, name="base", theta=2, beta=0.5, threads=THREADS))
@@ -55,12 +48,9 @@ def timing(network: Path, scratch: Path) -> Iterator[Row]:
     yield Row(f"{measure}, processor time", cordon[1], "the run, with saving", whole_run[1])
 
 
-if __name__ == "__main__":
-    if not (root := os.environ.get("TNTP_DIR")):
-        raise SystemExit(__doc__)
-    warnings.simplefilter("ignore")
-    logging.disable()
-    with TemporaryDirectory() as folder:
-        list(timing(Path(root) / "SiouxFalls", Path(folder)))  # loads the libraries and the compiled code
-        for name in sys.argv[1:] or NETWORKS:
-            print(*timing(Path(root) / name, Path(folder)), sep="\n", flush=True)
+def cutting(tntp: Path) -> Iterator[Row]:
+    with TemporaryDirectory() as scratch:
+        list(_beside_its_run(tntp / "SiouxFalls", Path(scratch)))  # loads the libraries and the compiled code
+        for name in ("Winnipeg", cases.AUSTIN):
+            if (tntp / name).is_dir():
+                yield from _beside_its_run(tntp / name, Path(scratch))

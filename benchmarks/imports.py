@@ -1,6 +1,5 @@
-"""Whether ten times the links take about ten times as long to import: python -m benchmarks.imports"""
+"""Whether ten times the links take about ten times as long to import."""
 
-import warnings
 from collections.abc import Iterator
 from functools import partial
 from pathlib import Path
@@ -54,13 +53,7 @@ def _measure(side: int) -> tuple[int, dict[str, float]]:
         }
 
 
-def imports() -> Iterator[Row]:
-    warnings.simplefilter("ignore")
+def importing(_tntp: Path) -> Iterator[Row]:
     _, (few, small), (many, large) = map(_measure, _SIDES)
     for command, time in large.items():
         yield Row(f"`{command}`, a grid of {many:,} links", time, f"{few:,} links", small[command])
-
-
-if __name__ == "__main__":
-    for row in imports():
-        print(row)

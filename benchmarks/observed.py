@@ -39,6 +39,8 @@ def comparison(folder: Path, terms: list[str]) -> dict[str, str]:
         column[f"{name}: θ, β"] = f"{fit.theta:.2f}, {fit.beta:.2f}"
     for search in plain.searches.itertuples():
         column[f"Coverage, {search.method}, {search.max_routes} routes"] = f"{search.coverage:.0%}"
+    lean = fit_routes(city_assignment(folder, search={"method": "via", "max_routes": 5}), routes)
+    column["Coverage, via, 5 routes"] = f"{lean.coverage:.0%}"
     return column
 
 

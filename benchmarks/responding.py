@@ -1,8 +1,5 @@
 """An appraisal whose trips respond, beside one with fixed demand."""
 
-import logging
-import sys
-import warnings
 from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
@@ -50,10 +47,3 @@ def responding(tntp: Path) -> Iterator[Row]:
                 f"Appraisal with trips that respond, origins held, {name}", origins, "fixed demand", fixed
             )
             yield Row(f"The same with both ends held, {name}", both, "fixed demand", fixed)
-
-
-if __name__ == "__main__":
-    warnings.simplefilter("ignore")
-    logging.disable()
-    for row in responding(Path(sys.argv[1])):
-        print(row, flush=True)
