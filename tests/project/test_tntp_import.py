@@ -1,7 +1,7 @@
 import os
 import re
 import sqlite3
-from contextlib import closing
+from contextlib import closing, nullcontext
 from pathlib import Path
 
 import numpy as np
@@ -100,12 +100,15 @@ def test_an_import(tmp_path):
 @pytest.mark.parametrize("net", PUBLIC_NETWORKS, ids=lambda net: net.parent.name)
 def test_public_networks_keep_their_links_and_trips(tmp_path, net):
     trips, nodes = (next(net.parent.glob(pattern), None) for pattern in ("*_trips.tntp", "*_node*"))
-    summary = import_tntp(net, trips, tmp_path, nodes)
-
     rows = [
         line.replace(";", "").split() for line in net.read_text().splitlines() if re.match(r"\s*\d", line)
     ]
     expected = np.array(rows, dtype=float)[:, [0, 1, 2, 3, 4, 5, 6, 8]]
+    has_toll_factor = any("<TOLL FACTOR>" in file.read_text() for file in (net, trips) if file)
+    has_unused_tolls = expected[:, -1].any() and not has_toll_factor
+    with pytest.warns(CLogitWarning, match="Not used.*toll") if has_unused_tolls else nullcontext():
+        summary = import_tntp(net, trips, tmp_path, nodes)
+
     np.testing.assert_array_equal(query(tmp_path, f"SELECT {FIELDS} FROM links ORDER BY link_id"), expected)
     assert query(tmp_path, "SELECT count(DISTINCT geometry) FROM nodes") == [(len(summary.nodes),)]
     if trips:
