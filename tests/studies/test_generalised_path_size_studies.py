@@ -42,7 +42,7 @@ def test_estimated_demand_fits_the_counts_better(commonality):
     options = {"overlap": MODEL, "commonality": commonality}
     counts = used_links(sioux_falls().solved(0.5, **options))
     prior = distorted(sioux_falls(), np.random.default_rng(1))
-    estimate = estimate_demand(prior.assignment(0.5, **options), counts)
+    estimate = estimate_demand(prior.assignment(0.5, **options), counts, strength=1.0)
     estimated = replace(prior, trips=np.array(estimate.matrices["car"].matrix["trips"]))
     before, after = (
         rmse(volumes_at(case.solved(0.5, **options), counts), counts["count"]) for case in (prior, estimated)
