@@ -10,7 +10,7 @@ import numpy as np
 import shapely
 
 from benchmarks import cases
-from benchmarks.common import THREADS, Row, seconds
+from benchmarks.common import BETA, THETA, THREADS, Row, seconds
 from clogit_plugin import load_result, run
 from clogit_plugin.maps.cordon import write_cordon
 from clogit_plugin.project.folder import ProjectFolder
@@ -37,7 +37,7 @@ def _timed(action: Callable[[], Any]) -> tuple[float, float]:
 def _beside_its_run(network: Path, scratch: Path) -> Iterator[Row]:
     project = as_project(from_tntp(network), scratch / network.name)
     area = _central_area(project)
-    whole_run = _timed(lambda: run(project, name="base", theta=2, beta=0.5, threads=THREADS))
+    whole_run = _timed(lambda: run(project, name="base", theta=THETA, beta=BETA, threads=THREADS))
     result = load_result(project, "base")
     if not result.converged:
         raise SystemExit(f"A benchmark run did not converge:\n{result.summary()}")

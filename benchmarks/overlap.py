@@ -13,7 +13,7 @@ import numpy as np
 import pandas as pd
 
 from benchmarks import cases
-from benchmarks.common import Row, ours, run_seconds
+from benchmarks.common import BETA, GAP, THETA, Row, ours, run_seconds
 from clogit_plugin import appraise
 from clogit_plugin.cli.main import main
 from clogit_plugin.formats.omx import read_omx
@@ -21,7 +21,6 @@ from clogit_plugin.project.folder import ProjectFolder
 from clogit_plugin.project.network import ProjectNetwork
 from tests.support.networks import Case, from_tntp
 
-THETA, BETA, GAP = 2.0, 0.5, 1e-6
 GENERALISED, C_LOGIT = "generalised-path-size", "c-logit"
 _REPEATS = 2
 _UNUSED = 1.0  # vehicles

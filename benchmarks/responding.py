@@ -2,25 +2,20 @@
 
 from collections.abc import Iterator
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 
 from benchmarks import cases
-from benchmarks.common import Row, ours, run_seconds, seconds
+from benchmarks.common import Row, default_run, run_seconds, seconds
 from clogit_plugin import appraise
 from tests.support.networks import Case, from_tntp
 
 _CONSTRAINTS = (None, "origin", "both")
 
 
-def _assignment(case: Case) -> Any:
-    return ours(case, 10, 2.0, 1e-6, search={}, beta=0.5)
-
-
 def widened(case: Case) -> Case:
     """The ten links with the most delay get half as much capacity again."""
-    run_seconds(base := _assignment(case))
+    run_seconds(base := default_run(case))
     links = base.results()
     delay = links.PCE_AB * links.Congested_Time_AB * (1 - 1 / links.Delay_factor_AB.clip(lower=1))
     is_widened = case.links.link_id.isin(delay.nlargest(10).index)
@@ -28,7 +23,7 @@ def widened(case: Case) -> Case:
 
 
 def appraisal_seconds(case: Case, scheme: Case, constraint: str | None) -> float:
-    sides, found = (_assignment(case), _assignment(scheme)), []
+    sides, found = (default_run(case), default_run(scheme)), []
     if constraint:
         sides[1].set_demand_response(0.09, constraint)
     taken = seconds(lambda: found.append(appraise(*sides)))

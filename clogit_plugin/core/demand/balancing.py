@@ -14,7 +14,7 @@ from clogit_plugin.core.routes.network import Pairs
 _BALANCED = 1e-13  # of the trips: those by which the columns miss their totals
 _NEAR = 0.02  # Newton steps start here
 _LEAST_GAIN = 0.3  # a step that leaves more of the miss calls for a new factorisation
-_DRIFT = 1e-3
+_DRIFT = 1e-3  # of the trips: those that may move before the matrix is factorised anew
 _MOST_STEPS = 200
 _RIDGE = 1e-10  # one factor is free in each connected part of the matrix
 
